@@ -1,0 +1,85 @@
+"""The tuned path: compiled, in blocks that stay in cache, on every core."""
+
+import os
+import platform
+import zlib
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import jax
+import numpy as np
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+Progress: TypeAlias = Callable[[int, int], None]
+"""Called with the work done so far and the work in all."""
+
+LARGEST_BLOCK = 128
+NUMBERS_PER_BLOCK = 8192  # with a step's temporaries, about what a core's own cache holds
+
+_ON_X86 = platform.machine().lower() in ("x86_64", "amd64")
+_COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512} if _ON_X86 else {}
+
+
+def compiled(function: F, **options: Any) -> F:
+    """`jax.jit`, allowed the widest vectors that the processor has. It cannot be nested."""
+    return jax.jit(function, compiler_options=_COMPILER_OPTIONS, **options)  # type: ignore[return-value]
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def processor() -> str:
+    """A name for this kind of processor. Code compiled for one kind may not run on another."""
+    try:
+        with Path("/proc/cpuinfo").open() as lines:
+            kind = next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    except OSError:
+        kind = platform.processor()
+    return f"{platform.machine()}-{zlib.crc32(kind.encode()):08x}"
+
+
+def block_size(numbers_per_run: int) -> int:
+    """How many runs go in lockstep.
+
+    It depends on the size of one run and never on how many there are. Blocks of different sizes
+    round differently, and a chaotic run's result must not depend on its neighbours.
+    """
+    fitting = max(NUMBERS_PER_BLOCK // numbers_per_run, 1)
+    return min(1 << (fitting.bit_length() - 1), LARGEST_BLOCK)
+
+
+def map_blocks(
+    function: Callable[[Any], Any], inputs: Any, block: int, progress: Progress | None = None
+) -> Any:
+    """Apply a batched, compiled function to the rows of a pytree of arrays, a block at a time."""
+    count = len(jax.tree.leaves(inputs)[0])
+
+    def compute(start: int) -> Any:
+        # The last block repeats its last row, so that every block has the one compiled shape.
+        rows = np.minimum(np.arange(start, start + block), count - 1)
+        return jax.tree.flatten(function(jax.tree.map(lambda column: column[rows], inputs)))
+
+    first, structure = compute(0)  # alone, so that it compiles once
+    columns = [np.empty((count, *leaf.shape[1:]), leaf.dtype) for leaf in first]
+
+    def fill(start: int) -> int:
+        leaves = compute(start)[0] if start else first
+        for column, leaf in zip(columns, leaves, strict=True):
+            column[start : start + block] = np.asarray(leaf)[: count - start]
+        return min(start + block, count)
+
+    pool = ThreadPoolExecutor(cores())
+    try:
+        for done in pool.map(fill, range(0, count, block)):
+            if progress:
+                progress(done, count)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return jax.tree.unflatten(structure, columns)

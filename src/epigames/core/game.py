@@ -1,0 +1,178 @@
+"""What every analysis may ask of a game."""
+
+import abc
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeAlias
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from epigames.core.outputs import Output, Panel
+from epigames.core.parameters import Declared
+
+Shares: TypeAlias = dict[str, Array]
+"""By state: the share of the population in it, along the game's places if it has any."""
+
+Policy: TypeAlias = dict[str, Array]
+"""By group: a distribution over actions, along the last axis."""
+
+Payoffs: TypeAlias = dict[str, Array]
+"""By group: what each action pays, in the shape of the policy."""
+
+Flows: TypeAlias = dict[tuple[str, str], Any]
+"""By pair (from, to) of states. Pairs that nobody passes between are left out."""
+
+Faults: TypeAlias = dict[str, Array]
+"""Under a sentence that says what is wrong: whether it is, per action if it names `{action}`."""
+
+
+@dataclass(frozen=True)
+class Places:
+    """The axis along which a population divides, such as zones or degree classes."""
+
+    dimension: str
+    labels: tuple[str, ...]
+
+
+class Game(Declared):
+    """Says how shares drift and what each action pays.
+
+    Attributes:
+        name: What scenarios call the game.
+        states: The states of health. People start in the first unless a scenario says otherwise.
+        infectious: The states that `infected` adds up.
+        infections: The flows that `new_infections` adds up. By default, those from the first
+            state into an infectious one.
+        state_names: States in words, for figures.
+        defaults: The scenario settings (`days`, `step`, `learning`, `initial`) to use by default.
+        outputs: The declarations of what `observe` returns.
+        panels: The rows of the game's figure. By default, all states and each group's policy.
+        rates_are_probabilities: No state empties faster than once a day, so that every step of
+            at most a day keeps the shares positive.
+    """
+
+    name: ClassVar[str]
+    states: ClassVar[tuple[str, ...]]
+    infectious: ClassVar[tuple[str, ...]] = ("I",)
+    infections: ClassVar[tuple[tuple[str, str], ...]] = ()
+    state_names: ClassVar[Mapping[str, str]] = {}
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    outputs: ClassVar[Mapping[str, Output]] = {}
+    panels: ClassVar[tuple[Panel, ...]] = ()
+    rates_are_probabilities: ClassVar[bool] = False
+
+    # The layout. A subclass may give `actions` and `groups` as plain class attributes.
+
+    @property
+    def actions(self) -> tuple[str, ...]:
+        """What people choose among."""
+        raise NotImplementedError
+
+    @property
+    def groups(self) -> Mapping[str, tuple[str, ...]]:
+        """The states that look alike from inside, and so share a policy. By default, none do."""
+        return {state: (state,) for state in self.states}
+
+    @classmethod
+    def has_hidden_states(cls) -> bool:
+        """Whether some people cannot tell which state they are in."""
+        return False
+
+    @property
+    def places(self) -> Places | None:
+        return None
+
+    def menus(self) -> dict[str, tuple[str, ...]]:
+        """Each row of the policy by its label, in order, with the labels of its actions."""
+        return dict.fromkeys(self.groups, self.actions)
+
+    def row_label(self, group: str, place: str) -> str:
+        """What a group is called in one of the game's places."""
+        return f"{group}@{place}"
+
+    def available(self) -> np.ndarray:
+        """Which entries of a group's policy are actions. Short menus are padded with False."""
+        return np.ones(len(self.actions), dtype=bool)
+
+    # The start.
+
+    def initial_fractions(self) -> dict[str, Any]:
+        """The default `[initial]` table: fractions of each place's own people."""
+        return dict(self.defaults.get("initial", {self.infectious[0]: 0.01}))
+
+    def initial_policy(self) -> Policy:
+        available = self.available()
+        even = jnp.asarray(available / available.sum(-1, keepdims=True))
+        return dict.fromkeys(self.groups, even)
+
+    def populate(self, fractions: Shares, policy: Policy) -> Shares:
+        """The shares at which each place holds these fractions of its people in each state."""
+        return fractions
+
+    # The dynamics.
+
+    @abc.abstractmethod
+    def drift(self, shares: Shares, policy: Policy) -> Shares:
+        """The change of the shares per day."""
+
+    @abc.abstractmethod
+    def payoffs(self, shares: Shares, policy: Policy) -> Payoffs:
+        """What each action pays. A constant per group may be left out, as no choice sees it."""
+
+    def carried(self, shares: Shares, revise: Callable[[str, Array], Array]) -> Shares | None:
+        """For shares that are kept per action: `revise(group, mass)` applied to each of them.
+
+        This is how people take their state along when they switch. None where they need not.
+        """
+        return None
+
+    def after_reset(self, shares: Shares, policy: Policy) -> Shares:
+        """The shares once everybody has jumped to `policy`."""
+        return shares
+
+    # What is recorded.
+
+    def census(self, shares: Shares, policy: Policy) -> Shares:
+        """The share of the whole population in each state, per place."""
+        return shares
+
+    @abc.abstractmethod
+    def transitions(self, shares: Shares, policy: Policy) -> Flows:
+        """The share of the whole population that passes between two states per day, per place."""
+
+    @abc.abstractmethod
+    def mean_reward(self, shares: Shares, policy: Policy) -> Array:
+        """The population's average stage reward."""
+
+    def all_outputs(self) -> dict[str, Output]:
+        return {
+            "infected": Output("Share infected"),
+            "new_infections": Output("New infections per person per day"),
+            "reward": Output("Mean daily reward"),
+            **self.outputs,
+        }
+
+    def action_names(self) -> dict[str, str]:
+        """Actions in words, for figures, where their labels do not speak for themselves."""
+        return {}
+
+    def observe(self, shares: Shares, policy: Policy) -> dict[str, Array]:
+        """The quantities that `outputs` declares. The policy comes as `recorded_policy` has it."""
+        return {}
+
+    def recorded_policy(self, policy: Policy) -> Policy:
+        """The policy as results keep it, in the rows of `recorded_menus`."""
+        return policy
+
+    def recorded_menus(self) -> dict[str, tuple[str, ...]]:
+        return self.menus()
+
+    def faults(self, shares: Shares, policy: Policy) -> Faults:
+        """What is wrong with the game's definition at this social state. Watched at every step."""
+        return {}
+
+    def notes(self) -> list[str]:
+        """What a user should know about these parameter values."""
+        return []

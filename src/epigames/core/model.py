@@ -1,0 +1,116 @@
+"""A game and a learning rule, coupled."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from epigames.core.game import Game, Policy, Shares
+from epigames.core.learning import Menu, Rule
+from epigames.core.parameters import keyed, table
+from epigames.errors import InputError
+
+
+class SocialState(NamedTuple):
+    """Everything that moves.
+
+    Attributes:
+        behaviour: The policy, in the learning rule's coordinates.
+        estimate: The shares as people believe them, or None where they know the truth.
+    """
+
+    shares: Shares
+    behaviour: Policy
+    estimate: Shares | None = None
+
+    @property
+    def believed(self) -> Shares:
+        return self.shares if self.estimate is None else self.estimate
+
+
+class Model(eqx.Module):
+    game: Game
+    rule: Rule
+
+    def with_values(self, values: Mapping[str, Any]) -> "Model":
+        """A copy with other values, by full key (`parameters.discount`, `learning.rate`)."""
+        return Model(
+            self.game.with_values(table("parameters", values)),
+            self.rule.with_values(table("learning", values)),
+        )
+
+    def settings(self) -> dict[str, Any]:
+        """Every value, by full key."""
+        return keyed("parameters", self.game.settings()) | keyed("learning", self.rule.settings())
+
+    def policy(self, state: SocialState) -> Policy:
+        return {group: self.rule.decode(rows) for group, rows in state.behaviour.items()}
+
+    def encode(self, policy: Policy) -> Policy:
+        return {group: self.rule.encode(rows) for group, rows in policy.items()}
+
+    def drift(self, state: SocialState) -> SocialState:
+        """The continuous-time dynamics, Hota et al. (2023), (11) and (12)."""
+        policy, menus = self._menus(state)
+        drift = self.game.drift(state.shares, policy)
+        carried = self.game.carried(state.shares, lambda g, mass: self.rule.flow(mass, menus[g]))
+        return SocialState(
+            drift if carried is None else jax.tree.map(jnp.add, drift, carried),
+            {group: self.rule.drift(state.behaviour[group], menus[group]) for group in menus},
+            None if state.estimate is None else self.game.drift(state.estimate, policy),
+        )
+
+    def advance(self, state: SocialState, step: Any) -> SocialState:
+        """One fixed step, everything moving from the old values: Hota et al., (13) and (14)."""
+        policy, menus = self._menus(state)
+
+        def stepped(shares: Shares) -> Shares:
+            drift = self.game.drift(shares, policy)
+            return {name: share + step * drift[name] for name, share in shares.items()}
+
+        shares = stepped(state.shares)
+        carried = self.game.carried(shares, lambda g, mass: self.rule.move(mass, menus[g], step))
+        return SocialState(
+            shares if carried is None else carried,
+            {g: self.rule.advance(state.behaviour[g], menus[g], step) for g in menus},
+            None if state.estimate is None else stepped(state.estimate),
+        )
+
+    def _menus(self, state: SocialState) -> tuple[Policy, dict[str, Menu]]:
+        policy, available = self.policy(state), self.game.available()
+        payoffs = self.game.payoffs(state.believed, policy)
+        return policy, {g: Menu(rows, payoffs[g], available) for g, rows in policy.items()}
+
+    def infected(self, state: SocialState) -> Array:
+        """The share of the population in any infectious state."""
+        census = self.game.census(state.shares, self.policy(state))
+        return jnp.sum(sum(census[name] for name in self.game.infectious))
+
+    def observe(self, state: SocialState) -> dict[str, Array]:
+        """The game's outputs, with the two that every game has."""
+        game, policy = self.game, self.policy(state)
+        observed = game.observe(state.shares, game.recorded_policy(policy))
+        if set(observed) != set(game.outputs):
+            raise InputError(f"observe() of '{game.name}' must return what `outputs` declares.")
+        if state.estimate is not None:
+            believed = game.observe(state.estimate, game.recorded_policy(policy))
+            observed |= {name: believed[name] for name, o in game.outputs.items() if o.believed}
+        return observed | {
+            "new_infections": self._new_infections(state.shares, policy),
+            "reward": game.mean_reward(state.shares, policy),
+        }
+
+    def _new_infections(self, shares: Shares, policy: Policy) -> Array:
+        game = self.game
+        transitions = game.transitions(shares, policy)
+        direct = [(game.states[0], state) for state in game.infectious]
+        pairs = game.infections or [pair for pair in direct if pair in transitions]
+        if not pairs or any(pair not in transitions for pair in pairs):
+            raise InputError(
+                f"Say which flows of '{game.name}' are new infections, such as "
+                f"`infections = ({next(iter(transitions), ('S', 'E'))},)`."
+            )
+        return jnp.sum(sum(transitions[pair] for pair in pairs))

@@ -1,0 +1,74 @@
+"""One run, as pure arrays: the value that `jit`, `vmap` and `grad` act on."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+
+from epigames.core.game import Policy, Shares
+from epigames.core.model import Model, SocialState
+from epigames.core.parameters import table
+from epigames.core.stepping import Stepper
+from epigames.core.timeline import Timeline
+
+
+class Problem(eqx.Module):
+    """A model, where it starts, what changes on the way, and how it is stepped.
+
+    Attributes:
+        initial: The fraction of each place's people in each state. The first state has the rest.
+        estimate: Those fractions that people believe to be otherwise.
+        policy: Rows that replace the game's initial policy. NaN keeps the game's own.
+        end: The last tick.
+    """
+
+    model: Model
+    initial: dict[str, Any]
+    estimate: dict[str, Any]
+    policy: dict[str, Any]
+    timeline: Timeline
+    stepper: Stepper
+    end: Any
+
+    def with_values(self, values: Mapping[str, Any]) -> "Problem":
+        """An unchecked copy with other numbers, by full key, such as `initial.A`."""
+        return dataclasses.replace(
+            self,
+            model=self.model.with_values(values),
+            initial=self.initial | table("initial", values),
+            estimate=self.estimate | table("estimate", values),
+        )
+
+    def initial_policy(self) -> Policy:
+        policy = self.model.game.initial_policy()
+        given = {g: jnp.where(jnp.isnan(rows), policy[g], rows) for g, rows in self.policy.items()}
+        return policy | given
+
+    def start(self) -> SocialState:
+        policy = self.initial_policy()
+        estimate = self._shares(self.initial | self.estimate, policy) if self.estimate else None
+        return SocialState(self._shares(self.initial, policy), self.model.encode(policy), estimate)
+
+    def _shares(self, given: Mapping[str, Any], policy: Policy) -> Shares:
+        game = self.model.game
+        first, *others = game.states
+        zeros = jnp.zeros(() if game.places is None else len(game.places.labels))
+        fractions = {state: zeros + given.get(state, 0.0) for state in others}
+        rest = jnp.maximum(1 - sum(fractions.values()), 0)
+        return game.populate({first: rest, **fractions}, policy)
+
+    def start_requirements(self) -> dict[str, Any]:
+        tables = {"initial": self.initial}
+        if self.estimate:
+            tables["estimate"] = self.initial | self.estimate
+        return {
+            f"The shares in [{name}] must add up to at most 1": sum(shares.values()) <= 1 + 1e-12
+            for name, shares in tables.items()
+        }
+
+    def requirements(self, model: Model) -> dict[str, Any]:
+        """What the model of each period must meet."""
+        own = model.game.requirements() | model.rule.requirements()
+        return own | self.stepper.requirements(model)

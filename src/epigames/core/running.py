@@ -1,0 +1,109 @@
+"""The one loop that runs every game under every rule."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from epigames.core.game import Faults
+from epigames.core.model import Model, SocialState
+from epigames.core.problem import Problem
+from epigames.core.tally import Tally, summands, zeros_like
+
+NOT_FINITE = (
+    "The run gave a value that is not finite. Look for a parameter of extreme size, or a division "
+    "by zero in the game's own code."
+)
+
+
+class Legs(NamedTuple):
+    """A run, cut at every change and saved time. The last leg is the end, and has no length."""
+
+    start: Any
+    end: Any
+    period: Any
+    opens_period: Any
+
+    @classmethod
+    def of(cls, problem: Problem, saved: Any = ()) -> "Legs":
+        changes = problem.timeline.starts
+        ticks = np.unique(np.concatenate([changes, [problem.end], np.array(saved, changes.dtype)]))
+        period = np.searchsorted(changes, ticks, side="right") - 1
+        return cls(ticks, np.append(ticks[1:], ticks[-1]), period, changes[period] == ticks)
+
+
+class Outcome(NamedTuple):
+    """How a run ended.
+
+    Attributes:
+        metrics: One number each, under names such as `peak_infected`.
+        final: The last share of each state, all places together.
+        faults: Why the numbers cannot be trusted, if any of them is set.
+        records: What `record` returned at the start of each leg.
+    """
+
+    metrics: dict[str, Array]
+    final: dict[str, Array]
+    faults: Faults
+    state: SocialState
+    records: Any
+
+
+def run(
+    problem: Problem, legs: Legs, record: Callable[[Model, SocialState], Any] | None = None
+) -> Outcome:
+    """Run a problem. Pure, so it can be compiled, batched and differentiated in forward mode."""
+    stepper, timeline, start = problem.stepper, problem.timeline, problem.start()
+
+    def travel(carry: tuple[SocialState, Tally], leg: Legs) -> tuple[Any, Any]:
+        def under(model: Model) -> tuple[Any, Any]:
+            state, tally = carry
+            if timeline.resets is not None:
+                reset = leg.opens_period & jnp.asarray(timeline.resets)[leg.period]
+                state = _select(reset, _with_initial_behaviour(problem, state), state)
+            tally = tally.with_faults(_unmet(problem.requirements(model)))
+            tally = tally.with_faults(stepper.faults(model, state))
+            tally = tally.with_peak(model.infected(state), stepper.day(leg.start))
+            recorded = None if record is None else record(model, state)
+            return stepper.advance(model, state, tally, leg.start, leg.end), recorded
+
+        return timeline.apply(leg.period, problem.model, under)
+
+    (state, tally), records = jax.lax.scan(travel, (start, _empty_tally(problem, start)), legs)
+
+    metrics = {"peak_infected": tally.peak, "peak_day": tally.peak_day, **tally.totals}
+    metrics["welfare"] /= stepper.day(problem.end)
+    census = problem.model.game.census(state.shares, problem.model.policy(state))
+    finite = jnp.array([jnp.isfinite(x).all() for x in jax.tree.leaves((state, metrics, records))])
+    faults = tally._replace(faults=tally.faults | {NOT_FINITE: jnp.array(False)})
+    faults = faults.with_faults({NOT_FINITE: ~finite.all()})
+    return Outcome(metrics, jax.tree.map(jnp.sum, census), faults.faults, state, records)
+
+
+def _empty_tally(problem: Problem, start: SocialState) -> Tally:
+    model = problem.model
+    watched = zeros_like(problem.stepper.faults, model, start)
+    watched |= dict.fromkeys(_unmet(problem.requirements(model)), jnp.array(False))
+    return Tally(
+        totals=zeros_like(summands, model, start),
+        peak=jnp.array(-1.0, dtype=float),
+        peak_day=jnp.zeros(()),
+        faults=watched | _unmet(problem.start_requirements()),
+    )
+
+
+def _unmet(requirements: dict[str, Any]) -> Faults:
+    return {f"{sentence}.": ~jnp.all(met) for sentence, met in requirements.items()}
+
+
+def _with_initial_behaviour(problem: Problem, state: SocialState) -> SocialState:
+    policy = problem.initial_policy()
+    shares = problem.model.game.after_reset(state.shares, policy)
+    return state._replace(shares=shares, behaviour=problem.model.encode(policy))
+
+
+def _select(condition: Array, chosen: SocialState, other: SocialState) -> SocialState:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)

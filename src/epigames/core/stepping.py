@@ -1,0 +1,82 @@
+"""Steppers carry a model from one moment to the next."""
+
+import abc
+import math
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from epigames.core.game import Faults
+from epigames.core.model import Model, SocialState
+from epigames.core.tally import Tally, summands
+
+STEPS_PER_DAY = 20_000
+
+GAVE_UP = (
+    f"Adaptive stepping needed more than {STEPS_PER_DAY:,} steps a day, or met a value that is not "
+    "finite. Lower the learning rate or the rationality, or give a fixed `step`."
+)
+NEGATIVE_SHARE = "A share turned negative: the step is too long for these rates. Lower `step`."
+
+
+class Stepper(eqx.Module):
+    """Counts time in ticks: whole steps if they are fixed, else days."""
+
+    @abc.abstractmethod
+    def tick(self, day: float) -> Any:
+        """The first tick on or after a day."""
+
+    @abc.abstractmethod
+    def day(self, tick: Any) -> Any: ...
+
+    @abc.abstractmethod
+    def advance(
+        self, model: Model, state: SocialState, tally: Tally, start: Array, end: Array
+    ) -> tuple[SocialState, Tally]:
+        """Run from tick `start` to tick `end`."""
+
+    @abc.abstractmethod
+    def faults(self, model: Model, state: SocialState) -> Faults:
+        """The faults that `advance` watches for, as they stand in this state."""
+
+    def requirements(self, model: Model) -> dict[str, Any]:
+        return {}
+
+
+class Fixed(Stepper):
+    """The discrete-time model of Hota et al. (2023), (13) and (14), with step h."""
+
+    step: float
+
+    def tick(self, day: float) -> int:
+        # 0.07 / 0.01 is 7.000000000000001, which must not be taken for "after step 7".
+        return math.ceil(day / self.step * (1 - 1e-12))
+
+    def day(self, tick: Any) -> Any:
+        return tick * self.step
+
+    def advance(
+        self, model: Model, state: SocialState, tally: Tally, start: Array, end: Array
+    ) -> tuple[SocialState, Tally]:
+        def one_step(tick: Array, carry: tuple[SocialState, Tally]) -> tuple[SocialState, Tally]:
+            state, tally = carry
+            rates = summands(model, state)
+            totals = {name: total + self.step * rates[name] for name, total in tally.totals.items()}
+            tally = tally.with_peak(model.infected(state), self.day(tick))
+            tally = tally.with_faults(self.faults(model, state))
+            return model.advance(state, self.step), tally._replace(totals=totals)
+
+        return jax.lax.fori_loop(start, end, one_step, (state, tally))
+
+    def faults(self, model: Model, state: SocialState) -> Faults:
+        faults = model.game.faults(state.shares, model.policy(state))
+        if not model.game.rates_are_probabilities:
+            lowest = jnp.array([share.min() for share in state.shares.values()]).min()
+            faults[NEGATIVE_SHARE] = lowest < -1e-12
+        return faults
+
+    def requirements(self, model: Model) -> dict[str, Any]:
+        return model.rule.step_requirements(self.step)

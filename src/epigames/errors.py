@@ -1,0 +1,42 @@
+"""The two ways in which epigames fails, and the wording that its messages share."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+USER_MODULE = "epigames_user_file"
+"""The module name under which a `--game` file runs, by which its errors are told from ours."""
+
+
+class InputError(ValueError):
+    """What was asked for is not valid. The command line exits with 2."""
+
+
+class ComputationError(RuntimeError):
+    """The input is valid, but no trustworthy answer came out. The command line exits with 3."""
+
+
+def shown(value: object) -> str:
+    """A user's value as a message quotes it: on one line, and cut when it is long."""
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    by_lowercase = {option.lower(): option for option in known}
+    nearest = difflib.get_close_matches(str(name)[:100].lower(), by_lowercase, n=1)
+    hint = f" Did you mean '{by_lowercase[nearest[0]]}'?" if nearest else ""
+    options = list(by_lowercase.values())
+    listing = ", ".join(options[:50]) + (", ..." if len(options) > 50 else "")
+    return InputError(f"Unknown {kind} {shown(name)}.{hint} Allowed: {listing}.")
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Say where a failure arose, such as in which file or variant."""
+    try:
+        yield
+    except (InputError, ComputationError) as error:
+        error.args = (f"{place}: {error}",)
+        raise

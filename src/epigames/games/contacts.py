@@ -1,0 +1,113 @@
+"""What the two five-state games share: states, groups, and meetings by chance.
+
+Hota, Maitra, Elokda and Bolognani (2023), §2.3.1 and §3.1. Arrays may have a leading axis of zones.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from epigames.core.beliefs import BELIEFS
+from epigames.core.domains import NONNEGATIVE, ArrayOf, Count, Number
+from epigames.core.game import Policy, Shares
+from epigames.core.movement import per_action
+from epigames.core.outputs import Output
+from epigames.core.parameters import choice, declare
+from epigames.errors import InputError
+
+STATES = ("S", "A", "I", "R", "U")
+STATE_NAMES = {
+    "S": "susceptible",
+    "A": "asymptomatic",
+    "I": "symptomatic",
+    "R": "recovered",
+    "U": "unknowingly recovered",
+}
+GROUPS = {"unaware": ("S", "A", "U"), "symptomatic": ("I",), "recovered": ("R",)}
+SUFFIXES = {"unaware": "", "symptomatic": "_symptomatic", "recovered": "_recovered"}
+"""How each group's `contact_limit` and `lockdown_cost` are named."""
+
+LIMIT = Number(0, whole=True, unlimited=True)
+PER_CONTACT_LEVEL = ArrayOf(NONNEGATIVE)
+CONTACTS = Output("Contacts per person per day", total="total_contacts")
+
+
+def max_contacts_parameter(default: int) -> Any:
+    meaning = "Most contacts that a person can seek in a day"
+    return declare(default, "a_max", meaning, Count(1, 100), structural=True, constant=True)
+
+
+def benefit_parameter() -> Any:
+    meaning = "Benefit of 0, 1, ... contacts, in place of a / max_contacts"
+    return declare(None, "o[a]", meaning, PER_CONTACT_LEVEL)
+
+
+def belief_parameter(default: str) -> Any:
+    return choice(default, tuple(BELIEFS), "What people maximise while unaware of their state")
+
+
+def epsilon_parameter(*, assumed: bool) -> Any:
+    meaning = "Activity that belongs to nobody, and the least share believed susceptible"
+    return declare(0.001, "ε", meaning, Number(0, 1, open_low=True), assumed=assumed)
+
+
+def activity(shares: Shares, policy: Policy, contacts: np.ndarray) -> dict[str, Array]:
+    """The contacts that each state's people seek, e^s = d[s]·Σ_a a·π[a | s]."""
+    mean = {
+        g: jnp.sum(policy[g] * jnp.expand_dims(contacts, range(policy[g].ndim - 1)), -1)
+        for g in GROUPS
+    }
+    return {state: shares[state] * mean[g] for g, states in GROUPS.items() for state in states}
+
+
+def infection_chance(game: Any, shares: Shares, policy: Policy, contacts: np.ndarray) -> Array:
+    """1 − (1 − β_A·γ^A − β_I·γ^I)^a for each action's a contacts, with γ as in (2)."""
+    active = activity(shares, policy, contacts)
+    infectious = (
+        game.transmission_asymptomatic * active["A"] + game.transmission_symptomatic * active["I"]
+    )
+    risk = per_action(infectious / (sum(active.values()) + game.epsilon))
+    # As risk·Σ_{j<a} (1 − risk)^j, which does not round to 0 when the epidemic is very small.
+    series: Any = 0.0
+    for level in range(int(contacts.max()), 0, -1):
+        reached = np.expand_dims(contacts >= level, tuple(range(max(risk.ndim - 1, 0))))
+        series = jnp.where(reached, 1 + (1 - risk) * series, 0)
+    return risk * series
+
+
+def benefit(game: Any) -> Array:
+    """o[a] for a = 0..max_contacts."""
+    if game.contact_benefit is not None:
+        return jnp.asarray(game.contact_benefit)
+    return jnp.asarray(np.arange(game.max_contacts + 1) / game.max_contacts)
+
+
+def check_lists(game: Any) -> None:
+    levels = game.max_contacts + 1
+    for name in ("contact_benefit", *(f"lockdown_cost{suffix}" for suffix in SUFFIXES.values())):
+        given = getattr(game, name)
+        if given is not None and given.shape[-1] != levels:
+            raise InputError(
+                f"{name} has {given.shape[-1]} values, but max_contacts = {game.max_contacts}: "
+                f"give {levels}, one for each of 0 to {game.max_contacts} contacts."
+            )
+
+
+def action_names(max_contacts: int) -> dict[str, str]:
+    return {str(a): f"{a} contact{'s' * (a != 1)}" for a in range(max_contacts + 1)}
+
+
+def notes(game: Any) -> list[str]:
+    found = [
+        f"lockdown_cost{suffix} is given, so contact_limit{suffix} sets no cost."
+        for suffix in SUFFIXES.values()
+        if getattr(game, f"lockdown_cost{suffix}") is not None
+    ]
+    if game.belief == "pooled":
+        found.append(
+            'Under belief = "pooled" nobody cuts contacts for fear of infection, only to avoid '
+            'the lockdown cost. With belief = "weighted" they do.'
+        )
+    return found

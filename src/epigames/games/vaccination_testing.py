@@ -1,0 +1,187 @@
+"""Contacts, vaccines and tests, with rationed supply."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from epigames.core.game import Flows, Policy, Shares
+from epigames.core.markov import MarkovGame
+from epigames.core.outputs import Output, Panel
+from epigames.core.parameters import declare, discount_factor, nonnegative, probability
+from epigames.games import contacts
+from epigames.games.contacts import LIMIT, PER_CONTACT_LEVEL
+
+VACCINATE, TEST = -2, -1
+
+
+class VaccinationTesting(MarkovGame):
+    """Each day a person meets others, asks for a vaccine, or asks for a test.
+
+    Hota, Maitra, Elokda and Bolognani (2023), "Learning to mitigate epidemic risks: a dynamic
+    population game approach", Dynamic Games and Applications 13, 1106-1129, equations (1)-(14).
+    """
+
+    name = "vaccination-testing"
+    states = contacts.STATES
+    state_names = contacts.STATE_NAMES
+    groups = contacts.GROUPS
+    infectious = ("A", "I")
+    flows_are_proven = True
+    defaults = {
+        "days": 150,
+        "step": 0.25,
+        "learning": {"rule": "logit", "rationality": 20, "rate": 0.5},
+        "initial": {"A": 0.02, "I": 0.01},
+    }
+
+    transmission_asymptomatic: float = probability(
+        0.3, "β_A", "Chance of infection per contact with an asymptomatic person"
+    )
+    transmission_symptomatic: float = probability(
+        0.2, "β_I", "Chance of infection per contact with a symptomatic person"
+    )
+    symptom_onset: float = probability(
+        0.05, "δ_A^I", "Daily chance of symptoms for the asymptomatic who do not recover"
+    )
+    silent_recovery: float = probability(0.05, "δ_A^U", "Daily chance of recovering unnoticed")
+    recovery: float = probability(0.2, "δ_I^R", "Daily chance that the symptomatic recover")
+    max_contacts: int = contacts.max_contacts_parameter(5)
+    illness_cost: float = nonnegative(7, "c_dis", "Cost of a day with symptoms")
+    discount: float = discount_factor(0.99)
+    vaccine_cost: float = nonnegative(10, "c_vax", "Cost of asking for a dose")
+    vaccine_supply: float = probability(0.01, "v_max", "Doses per person per day")
+    test_cost: float = nonnegative(0.1, "c_test", "Cost of asking for a test")
+    test_supply: float = probability(0.05, "t_max", "Tests per person per day")
+    contact_limit: float = declare(3, "a_lock", "Most contacts allowed to the unaware", LIMIT)
+    contact_limit_symptomatic: float = declare(
+        0, "", "Most contacts allowed to the symptomatic", LIMIT, assumed=True
+    )
+    contact_limit_recovered: float = declare(
+        math.inf, "", "Most contacts allowed to the recovered", LIMIT
+    )
+    lockdown_penalty: float = nonnegative(
+        4, "", "Cost of passing the limit, as a multiple of the contacts' benefit"
+    )
+    contact_benefit: Array | None = contacts.benefit_parameter()
+    lockdown_cost: Array | None = declare(
+        None, "c[S, a]", "Cost of 0, 1, ... contacts, in place of the limit", PER_CONTACT_LEVEL
+    )
+    lockdown_cost_symptomatic: Array | None = declare(
+        None, "c[I, a]", "The same for the symptomatic", PER_CONTACT_LEVEL
+    )
+    lockdown_cost_recovered: Array | None = declare(
+        None, "c[R, a]", "The same for the recovered", PER_CONTACT_LEVEL
+    )
+    epsilon: float = contacts.epsilon_parameter(assumed=False)
+    belief: str = contacts.belief_parameter("pooled")
+
+    outputs = {
+        "contacts": contacts.CONTACTS,
+        "detections": Output("Cases detected by symptoms or a test, per person per day"),
+        "vaccination_total": Output("Doses given"),
+        "vaccination_effective": Output("Doses that immunise", total="total_vaccinations"),
+        "vaccination_believed": Output("Believed chance that a dose succeeds", believed=True),
+        "testing_total": Output("Tests taken"),
+        "testing_effective": Output("Tests that find a case", total="total_tests"),
+        "testing_believed": Output("Believed chance that a test finds a case", believed=True),
+    }
+    panels = (
+        Panel("policy", "Choices of the unaware", ("unaware",)),
+        Panel("states", "Share of people", ("A", "I", "U")),
+        Panel(
+            "outputs", "Doses per person per day", ("vaccination_total", "vaccination_effective")
+        ),
+        Panel("outputs", "Tests per person per day", ("testing_total", "testing_effective")),
+        Panel("outputs", "Believed chance", ("vaccination_believed", "testing_believed")),
+    )
+
+    def __check_init__(self) -> None:
+        contacts.check_lists(self)
+
+    @property
+    def actions(self) -> tuple[str, ...]:
+        return (*map(str, range(self.max_contacts + 1)), "vaccinate", "test")
+
+    @property
+    def contacts_of_action(self) -> np.ndarray:
+        return np.append(np.arange(self.max_contacts + 1.0), [0, 0])
+
+    def only(self, action: int) -> np.ndarray:
+        """1 for this action and 0 for the others."""
+        return np.eye(len(self.actions))[action]
+
+    def initial_policy(self) -> Policy:
+        """§6: the symptomatic stay home, and 1% each of the others vaccinate and test."""
+        levels = self.max_contacts + 1
+        spread = jnp.asarray(np.append(np.full(levels, 0.98 / levels), [0.01, 0.01]))
+        return {"unaware": spread, "symptomatic": jnp.asarray(self.only(0)), "recovered": spread}
+
+    def demand(self, action: int, shares: Shares, policy: Policy) -> Any:
+        """Everyone who asks counts against the supply, whatever their state."""
+        return sum(size * policy[g][action] for g, size in self.group_sizes(shares).items())
+
+    def served(self, shares: Shares, policy: Policy) -> tuple[Array, Array]:
+        """The shares of the requests for doses and for tests that are met, (3) and (4)."""
+        return (
+            _rationed(self.vaccine_supply, self.demand(VACCINATE, shares, policy)),
+            _rationed(self.test_supply, self.demand(TEST, shares, policy)),
+        )
+
+    def flows(self, shares: Shares, policy: Policy) -> Flows:
+        """§2.3, with (2)-(5)."""
+        dosed, tested = self.served(shares, policy)
+        immunised = dosed * self.only(VACCINATE)
+        noticed = self.symptom_onset + (1 - self.symptom_onset) * tested * self.only(TEST)
+        return {
+            ("S", "A"): contacts.infection_chance(self, shares, policy, self.contacts_of_action),
+            ("S", "R"): immunised,
+            ("A", "I"): (1 - self.silent_recovery) * noticed,
+            ("A", "U"): self.silent_recovery,
+            ("I", "R"): self.recovery,
+            ("U", "R"): immunised,
+        }
+
+    def rewards(self, shares: Shares, policy: Policy) -> dict[str, Array]:
+        """r = o[a] − c[s, a] − c_vax·[a = a_v] − c_test·[a = a_t] − c_dis·[s = I], (6)."""
+        benefit = contacts.benefit(self)
+        requests = -jnp.array([self.vaccine_cost, self.test_cost])
+        rewards = {}
+        for group, suffix in contacts.SUFFIXES.items():
+            cost = getattr(self, f"lockdown_cost{suffix}")
+            if cost is None:
+                over = np.arange(len(benefit)) > getattr(self, f"contact_limit{suffix}")
+                cost = jnp.where(over, self.lockdown_penalty * benefit, 0)
+            rewards[group] = jnp.concatenate([benefit - cost, requests])
+        rewards["symptomatic"] -= self.illness_cost
+        return rewards
+
+    def observe(self, shares: Shares, policy: Policy) -> dict[str, Array]:
+        """The total, effective and believed vaccination and testing of §6.1."""
+        dosed, tested = self.served(shares, policy)
+        asks, believes = policy["unaware"], self.belief_weights(shares)["unaware"]
+        activity = contacts.activity(shares, policy, self.contacts_of_action)
+        return {
+            "contacts": jnp.asarray(sum(activity.values())),
+            "detections": self.transitions(shares, policy)["A", "I"],
+            "vaccination_total": dosed * self.demand(VACCINATE, shares, policy),
+            "vaccination_effective": dosed * asks[VACCINATE] * (shares["S"] + shares["U"]),
+            "vaccination_believed": dosed * (believes["S"] + believes["U"]),
+            "testing_total": tested * self.demand(TEST, shares, policy),
+            "testing_effective": tested * asks[TEST] * shares["A"],
+            "testing_believed": tested * believes["A"],
+        }
+
+    def action_names(self) -> dict[str, str]:
+        return contacts.action_names(self.max_contacts)
+
+    def notes(self) -> list[str]:
+        return contacts.notes(self)
+
+
+def _rationed(supply: Any, demand: Array) -> Array:
+    """min(1, supply / demand). No supply serves nobody, even if nobody asks."""
+    short = demand > supply
+    return jnp.where(short, supply / jnp.where(short, demand, 1), jnp.where(supply > 0, 1.0, 0.0))
