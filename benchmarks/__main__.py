@@ -1,0 +1,8 @@
+"""`python -m benchmarks [NAME ...]` prints ratios of measurements that are taken in one run."""
+
+import importlib
+import sys
+
+for name in sys.argv[1:] or ["engine"]:
+    for ratio in importlib.import_module(f"benchmarks.{name}").ratios():
+        print(ratio, flush=True)

@@ -1,0 +1,3 @@
+from epigames.cli import main
+
+main()

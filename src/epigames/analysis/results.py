@@ -1,0 +1,71 @@
+"""What all results share: their stamp, the words for their metrics, and the reading of faults."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from epigames._version import __version__
+from epigames.core.game import Game
+from epigames.core.running import NOT_FINITE
+from epigames.core.stepping import GAVE_UP
+from epigames.errors import ComputationError, InputError
+from epigames.scenario.scenario import Scenario
+
+FORMAT = 1
+
+_METRIC_LABELS = {
+    "peak_infected": "Peak share infected",
+    "peak_day": "Day of the peak",
+    "total_infections": "Infections per person",
+    "welfare": "Welfare (mean daily reward)",
+    "total_contacts": "Contacts per person",
+    "total_tests": "Effective tests per person",
+    "total_vaccinations": "Effective doses per person",
+}
+
+
+def stamp(kind: str, scenario: Scenario) -> dict[str, Any]:
+    """The attributes with which a result says what it is and how to make it again."""
+    return {
+        "format": FORMAT,
+        "kind": kind,
+        "epigames_version": __version__,
+        "game": scenario.game.name,
+        "title": scenario["title"] or scenario.game.name,
+        "scenario": scenario.to_toml(),
+    }
+
+
+def metric_names(game: Game) -> list[str]:
+    own = [output.total for output in game.outputs.values() if output.total]
+    return ["peak_infected", "peak_day", "total_infections", "welfare", *own]
+
+
+def metric_attributes(name: str) -> dict[str, str]:
+    label = _METRIC_LABELS.get(name, name.replace("_", " ").capitalize())
+    return {"long_name": label, "role": "metric"}
+
+
+def failure_reasons(faults: Mapping[str, Any], game: Game) -> np.ndarray:
+    """For each run of a batch, why it failed, or "" if it did not."""
+    reasons = np.full(len(faults[NOT_FINITE]), "", dtype=object)
+    for sentence, happened in faults.items():
+        happened = np.asarray(happened).reshape(len(reasons), -1)
+        for column in np.flatnonzero(happened.any(0))[::-1]:
+            named = "{action}" in sentence
+            reason = sentence.replace("{action}", game.actions[column]) if named else sentence
+            reasons[happened[:, column]] = reason
+    return reasons
+
+
+def failure(reason: str, lead: str = "") -> Exception:
+    numerical = reason in (NOT_FINITE, GAVE_UP)
+    return (ComputationError if numerical else InputError)(lead + reason)
+
+
+def raise_on_fault(faults: Mapping[str, Any], game: Game) -> None:
+    """Raise the reason why a single run failed, if it did."""
+    [reason] = failure_reasons({k: np.asarray(v)[None] for k, v in faults.items()}, game)
+    if reason:
+        raise failure(reason)

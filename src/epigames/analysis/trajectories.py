@@ -1,0 +1,168 @@
+"""What a run records, at which times, and under which labels."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epigames.analysis import results
+from epigames.core.game import Game
+from epigames.core.model import Model, SocialState
+from epigames.core.outputs import Panel
+from epigames.core.problem import Problem
+from epigames.core.running import Outcome
+from epigames.errors import InputError
+from epigames.scenario.scenario import Scenario
+
+USUAL_TIMES = 2_000
+USUAL_NUMBERS = 20_000_000
+MOST_NUMBERS = 200_000_000
+ADAPTIVE_SAVE_EVERY = 0.25
+
+
+def saved_ticks(scenario: Scenario, problem: Problem) -> np.ndarray:
+    """Every step, thinned evenly if that is very much; or every `save_every` days. And the end."""
+    days, step, every = scenario["days"], scenario["step"], scenario["save_every"]
+    game = problem.model.game
+    menus = game.recorded_menus()
+    places = len(game.places.labels) if game.places else 1
+    width = len(menus) * len(set().union(*menus.values())) + 4 * places * len(game.states)
+    width += sum(places ** len(output.dims) for output in game.outputs.values()) * len(game.groups)
+    if every is None:
+        every = ADAPTIVE_SAVE_EVERY if step == "adaptive" else step
+        every *= _thinning(every, days / max(min(USUAL_TIMES, USUAL_NUMBERS // width), 1))
+    if days / every * width > MOST_NUMBERS:
+        raise InputError(
+            f"save_every = {every:g} would keep more than {MOST_NUMBERS:,} numbers. Raise it."
+        )
+    stride = problem.stepper.tick(min(every, days))
+    ticks = np.arange(math.ceil(problem.end / stride * (1 - 1e-12))) * stride
+    return np.append(ticks, problem.end)
+
+
+def _thinning(step: float, shortest: float) -> int:
+    """How many steps span at least `shortest` days. Whole days stay among the saved times."""
+    least, per_day = math.ceil(shortest / step - 1e-9), round(1 / step)
+    if least <= 1 or not math.isclose(per_day * step, 1):
+        return max(least, 1)
+    if least > per_day:
+        return per_day * math.ceil(least / per_day)
+    return next(count for count in range(least, per_day + 1) if per_day % count == 0)
+
+
+def record(model: Model, state: SocialState) -> dict[str, Any]:
+    game, policy = model.game, model.policy(state)
+    return {
+        "share": game.census(state.shares, policy),
+        "estimate": state.estimate,
+        "policy": game.recorded_policy(policy),
+        "flow": game.transitions(state.shares, policy),
+        "outputs": model.observe(state) | {"infected": model.infected(state)},
+    }
+
+
+def labelled(
+    scenario: Scenario, days: np.ndarray, outcome: Outcome, notes: list[str]
+) -> xr.Dataset:
+    game, records = scenario.game, outcome.records
+    order = {state: position for position, state in enumerate(game.states)}
+    pairs = sorted(records["flow"], key=lambda pair: (order[pair[0]], order[pair[1]]))
+    actions, policy = policy_table(game, game.recorded_menus(), records["policy"])
+    coordinates: dict[str, Any] = {
+        "time": ("time", np.round(days, 9).astype(float), {"long_name": "Day"}),
+        "state": list(game.states),
+        "group": list(game.recorded_menus()),
+        "action": actions,
+        "transition": [f"{source}->{target}" for source, target in pairs],
+    }
+    variables: dict[str, Any] = {}
+
+    def add(name: str, label: str, dimension: str, columns: list[np.ndarray]) -> None:
+        values, dims = np.maximum(np.stack(columns, axis=1), 0), ("time", dimension)
+        if game.places:
+            place = game.places.dimension
+            variables[f"{name}_by_{place}"] = ((*dims, place), values, {"long_name": label})
+            values = values.sum(-1)
+        variables[name] = (dims, values, {"long_name": label})
+
+    add("share", "Share of people", "state", [records["share"][s] for s in game.states])
+    if records["estimate"] is not None:
+        add("estimate", "Believed share", "state", [records["estimate"][s] for s in game.states])
+    add("flow", "Share of people per day", "transition", [records["flow"][p] for p in pairs])
+    variables["policy"] = (("time", "group", "action"), policy, {"long_name": "Share of the group"})
+    for name, output in game.all_outputs().items():
+        values = records["outputs"][name]
+        variables[name] = (("time", *output.dims), values, {"long_name": output.label})
+    for name in results.metric_names(game):
+        variables[name] = ((), outcome.metrics[name], results.metric_attributes(name))
+    final = np.maximum([outcome.final[state] for state in game.states], 0)
+    variables["final"] = ("state", final, {"long_name": "Final share", "role": "metric"})
+    if game.places:
+        used = {dimension for dims, *_ in variables.values() for dimension in np.atleast_1d(dims)}
+        along_places = sorted(used - set(coordinates))
+        coordinates |= {str(dimension): list(game.places.labels) for dimension in along_places}
+
+    dataset = xr.Dataset(variables, coordinates, results.stamp("run", scenario.set(variants={})))
+    dataset.attrs |= {"notes": "\n".join(notes), "figure": figure_description(game)}
+    start = scenario["start"]
+    return dataset if start is None else dataset.assign_coords(date=_dates(start, dataset))
+
+
+def policy_table(
+    game: Game, menus: Mapping[str, tuple[str, ...]], policy: Mapping[str, np.ndarray]
+) -> tuple[list[str], np.ndarray]:
+    """All action labels, and a stack of policies along (..., row, action), 0 off a row's menu."""
+    blocks = [
+        policy[group] if game.places else policy[group][..., None, :] for group in game.groups
+    ]
+    rows = np.maximum(np.concatenate(blocks, axis=-2), 0)
+    actions = list(dict.fromkeys(action for menu in menus.values() for action in menu))
+    column = {action: position for position, action in enumerate(actions)}
+    table = np.zeros((*rows.shape[:-1], len(actions)))
+    for row, menu in enumerate(menus.values()):
+        table[..., row, [column[action] for action in menu]] = rows[..., row, : len(menu)]
+    return actions, table
+
+
+def figure_description(game: Game) -> str:
+    """What a figure needs to know of the game, so that a stored result can be drawn without it."""
+    panels = game.panels or (
+        Panel("states", "Share of people", game.states),
+        *(
+            Panel("policy", f"Choices: {game.state_names.get(g, g)}", (g,), bool(game.places))
+            for g in game.groups
+        ),
+    )
+    return json.dumps(
+        {
+            "panels": [dataclasses.asdict(panel) for panel in panels],
+            "state_names": dict(game.state_names),
+            "action_names": game.action_names(),
+            "rows": {group: game.row_label(group, "{place}") for group in game.groups},
+            "place": game.places.dimension if game.places else None,
+        }
+    )
+
+
+def join_runs(runs: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    labels: dict[Any, dict[Any, None]] = {}
+    for one in runs.values():
+        for dimension, index in one.indexes.items():
+            labels.setdefault(dimension, {}).update(dict.fromkeys(index))
+    union = {dim: sorted(found) if dim == "time" else list(found) for dim, found in labels.items()}
+    aligned = [one.drop_vars("date", errors="ignore").reindex(union) for one in runs.values()]
+    joined = xr.concat(aligned, "run", data_vars="all", join="exact").assign_coords(run=list(runs))
+    starts = [one.date.values[0] if "date" in one.coords else None for one in runs.values()]
+    if len(set(starts)) == 1:
+        return joined if starts[0] is None else joined.assign_coords(date=_dates(starts[0], joined))
+    dates = [_dates("NaT" if start is None else start, joined)[1] for start in starts]
+    return joined.assign_coords(date=(("run", "time"), dates))
+
+
+def _dates(start: Any, dataset: xr.Dataset) -> tuple[str, np.ndarray]:
+    elapsed = np.round(dataset.time.values * 86_400_000).astype("timedelta64[ms]")
+    return "time", np.datetime64(start, "ms") + elapsed

@@ -1,0 +1,66 @@
+"""The command line. Each command parses, calls and shows; it imports JAX only once it runs."""
+
+import gc
+import sys
+import traceback
+from typing import Annotated
+
+import typer
+
+from epigames._version import __version__
+from epigames.cli import listing, run, show, sweep, terminal
+from epigames.errors import USER_MODULE, ComputationError, InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("list")(listing.list_scenarios)
+app.command()(show.show)
+app.command()(run.run)
+app.command()(sweep.sweep)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"epigames {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Epidemics in which people make choices.
+
+    Example: epigames run vaccination-testing
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0 when done, 2 on bad input, and 3 if the computation did not succeed."""
+    gc.set_threshold(100_000)  # importing and tracing make many objects and little garbage
+    terminal.prepare()
+    try:
+        app(arguments, prog_name="epigames")
+    except (InputError, ComputationError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 3)
+    except MemoryError:
+        print("Error: Out of memory. Ask for fewer points, or raise save_every.", file=sys.stderr)
+        sys.exit(3)
+    except Exception as error:
+        frames = traceback.walk_tb(error.__traceback__)
+        own = [(f, line) for f, line in frames if f.f_globals.get("__name__") == USER_MODULE]
+        if not own:
+            raise
+        place = f"{own[-1][0].f_code.co_filename}, line {own[-1][1]}"
+        cause = f"{type(error).__name__}: {(str(error).splitlines() or [''])[0]}"
+        hint = " Use jax.numpy, and jnp.where in place of `if`." if "Tracer" in cause else ""
+        print(f"Error: {place}: {cause}{hint}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,41 @@
+"""`epigames run`."""
+
+from epigames.cli import options, terminal
+
+FILES = (*options.COMMON_FILES, "trajectories.csv", "metrics.csv")
+
+
+def run(
+    source: options.Source,
+    assignments: options.Set = None,
+    game_files: options.GameFiles = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run a scenario's baseline and variants, and compare them.
+
+    Example: epigames run vaccination-testing --set contact_limit=2
+    """
+    from epigames.analysis.simulate import compare
+    from epigames.report import tables
+
+    scenario = options.open_scenario(source, assignments, game_files)
+    folder = options.open_folder(out, as_json, source, "", FILES)
+    with terminal.progress("Running") as progress:
+        result = compare(scenario, progress=progress)
+    terminal.print_notes(result.attrs["notes"])
+
+    table = tables.comparison(result)
+    if as_json:
+        runs = {name: tables.metrics_json(result.sel(run=name)) for name in table.header[1:]}
+        terminal.print_json({"runs": runs})
+    else:
+        terminal.print_table(table)
+    if folder:
+        from epigames.report.bundle import bundle
+
+        csv = {
+            "trajectories.csv": tables.tidy_frames(result),
+            "metrics.csv": [tables.metrics_frame(result)],
+        }
+        options.save(folder, bundle(result, csv, [table]), as_json)

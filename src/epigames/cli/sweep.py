@@ -1,0 +1,50 @@
+"""`epigames sweep`."""
+
+from typing import Annotated
+
+import typer
+
+from epigames.cli import options, terminal
+from epigames.cli.ranges import FORMS, parse_vary
+
+FILES = (*options.COMMON_FILES, "sweep.csv")
+MOST_ROWS_SHOWN = 30
+
+
+def sweep(
+    source: options.Source,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUES", help=f"{FORMS}. May be repeated.")
+    ] = None,
+    assignments: options.Set = None,
+    game_files: options.GameFiles = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run a scenario's baseline over a grid of settings.
+
+    Example: epigames sweep vaccination-testing --vary rate=0.5,1 --vary discount=0.9:0.99:10
+    """
+    from epigames.analysis.sweep import sweep as run_sweep
+    from epigames.report import tables
+
+    scenario = options.open_scenario(source, assignments, game_files)
+    axes = parse_vary(vary)
+    folder = options.open_folder(out, as_json, source, "-sweep", FILES)
+    with terminal.progress("Sweeping") as progress:
+        result = run_sweep(scenario, axes, progress=progress)
+
+    frame = tables.metrics_frame(result)
+    failures = frame.failure[frame.failure != ""].value_counts()
+    terminal.print_notes("\n".join(f"{n:,} of the points failed. {r}" for r, n in failures.items()))
+    shown = frame[[*axes, *tables.metric_names(result)]].head(MOST_ROWS_SHOWN)
+    shown = shown.assign(**{name: shown[name].map(tables.setting) for name in axes})
+    table = tables.Table.of(shown, f"{len(shown)} of {len(frame):,} points")
+    if as_json:
+        terminal.print_json({"points": frame.to_dict("records")})
+    else:
+        terminal.print_table(table)
+    if folder:
+        from epigames.report.bundle import bundle
+
+        options.save(folder, bundle(result, {"sweep.csv": [frame]}, [table]), as_json)

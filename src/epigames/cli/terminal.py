@@ -1,0 +1,81 @@
+"""Results go to standard output; progress and notes go to standard error."""
+
+import contextlib
+import datetime
+import io
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from epigames.report.tables import Table
+
+SECONDS_BETWEEN_LOG_LINES = 10
+
+
+def prepare() -> None:
+    """Write UTF-8 to pipes, whose encoding on Windows has no Greek letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+
+
+def print_notes(notes: str) -> None:
+    for note in notes.splitlines():
+        print(f"Note: {note}", file=sys.stderr)
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(_strict(document), allow_nan=False, indent=2))
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN or infinity: a missing value is null, and "no limit" is "inf"."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def print_table(table: "Table") -> None:
+    """Plain aligned text. A long line runs on, as a number must never be cut to fit."""
+    widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
+    if table.caption:
+        print(table.caption)
+    aligners = [str.ljust if text else str.rjust for text in table.text_columns()]
+    for row in (table.header, ["-" * width for width in widths], *table.rows):
+        cells = zip(aligners, row, widths, strict=True)
+        print("  ".join(align(text, width) for align, text, width in cells).rstrip())
+    print()
+
+
+@contextlib.contextmanager
+def progress(description: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal. Elsewhere, a line now and then once the work has proved long."""
+    if not sys.stderr.isatty():
+        last = time.monotonic()
+
+        def log(done: int, total: int) -> None:
+            nonlocal last
+            if time.monotonic() - last > SECONDS_BETWEEN_LOG_LINES:
+                last = time.monotonic()
+                print(f"{description}: {done:,} of {total:,}", file=sys.stderr)
+
+        yield log
+        return
+
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

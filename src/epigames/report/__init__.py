@@ -1,0 +1,1 @@
+"""Figures, the HTML report and result files, made from labelled results alone."""

@@ -1,0 +1,45 @@
+"""`plot`: the figure that suits a result."""
+
+import io
+import warnings
+from collections.abc import Callable
+
+import matplotlib
+import xarray as xr
+from matplotlib.figure import Figure
+
+from epigames.errors import InputError
+from epigames.report.run_figure import draw_run
+from epigames.report.style import STYLE
+from epigames.report.sweep_figure import draw_sweep
+
+_DRAWINGS: dict[str, Callable[[Figure, xr.Dataset], None]] = {"run": draw_run, "sweep": draw_sweep}
+
+
+def plot(result: xr.Dataset) -> Figure:
+    """Draw the result of an analysis. Show the figure with pyplot, or call its `savefig`."""
+    from matplotlib import pyplot
+
+    return _drawn(result, pyplot.figure)
+
+
+def png(result: xr.Dataset) -> bytes:
+    """The same figure as a PNG file, without a window system."""
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        _drawn(result, Figure).savefig(image, format="png", dpi=170)
+    return image.getvalue()
+
+
+def _drawn(result: xr.Dataset, new_figure: Callable[[], Figure]) -> Figure:
+    kind = result.attrs.get("kind") if isinstance(result, xr.Dataset) else None
+    if kind not in _DRAWINGS:
+        raise InputError(
+            "plot takes the whole Dataset that an analysis such as simulate or sweep returned. "
+            "For one variable use its own .plot()."
+        )
+    with matplotlib.rc_context(STYLE):
+        figure = new_figure()
+        _DRAWINGS[kind](figure, result)
+    return figure

@@ -1,0 +1,99 @@
+"""Result folders: files appear whole or not at all, and other people's files are left alone."""
+
+import contextlib
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from epigames._version import __version__
+from epigames.errors import InputError
+
+MANIFEST = ".epigames.json"
+FORMAT = 1
+
+Content: TypeAlias = bytes | str | Callable[[Any], None]
+"""A file's content, or a function that writes it to an open binary file."""
+
+
+class Folder:
+    """A folder whose manifest holds the checksum of each file that epigames wrote there."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def check(self, names: Iterable[str]) -> None:
+        """Refuse now, before any work, if these files could not be written later."""
+        with self.writing():
+            nearest = next(path for path in (self.path, *self.path.parents) if path.exists())
+            tempfile.TemporaryFile(dir=nearest).close()
+            written = self._manifest()
+            for name in names:
+                path = self.path / name
+                if os.path.lexists(path) and _checksum(path) not in written.get(name, ()):
+                    raise InputError(
+                        f"{path} was not written by epigames, or has been edited since. Move it, "
+                        "or choose another folder with --out."
+                    )
+
+    def write(self, files: Mapping[str, Content]) -> None:
+        """Write all the files beside their places, then move them in."""
+        self.check(files)
+        with self.writing():
+            self.path.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(prefix=".epigames-", dir=self.path) as scratch:
+                staged = {name: _stage(Path(scratch, name), files[name]) for name in files}
+                # Old and new checksums stand together, so that a crash orphans neither file.
+                written = self._manifest()
+                for name, path in staged.items():
+                    written[name] = [c for c in (_checksum(self.path / name), _checksum(path)) if c]
+                manifest = {"format": FORMAT, "epigames_version": __version__, "files": written}
+                text = json.dumps(manifest, indent=1)
+                _stage(Path(scratch, MANIFEST), text).replace(self.path / MANIFEST)
+                for name, path in staged.items():
+                    path.replace(self.path / name)
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to the folder {self.path} ({error.strerror or error}). "
+                "Put that right, or choose another folder with --out."
+            ) from None
+
+    def _manifest(self) -> dict[str, list[str]]:
+        path = self.path / MANIFEST
+        if not path.exists():
+            return {}
+        try:
+            manifest = json.loads(path.read_bytes())
+            if manifest["format"] == FORMAT:
+                return {name: list(sums) for name, sums in manifest["files"].items()}
+        except (ValueError, KeyError, TypeError, AttributeError):
+            pass
+        raise InputError(
+            f"{path} is damaged, or comes from a newer epigames. Choose another folder with --out."
+        )
+
+
+def _stage(path: Path, content: Content) -> Path:
+    with path.open("w+b") as file:
+        if callable(content):
+            content(file)
+        else:
+            file.write(content.encode() if isinstance(content, str) else content)
+        file.flush()
+        os.fsync(file.fileno())
+    return path
+
+
+def _checksum(path: Path) -> str | None:
+    if path.is_symlink() or not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

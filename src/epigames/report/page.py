@@ -1,0 +1,32 @@
+"""The HTML report: one file, which loads nothing and runs nothing."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import jinja2
+
+from epigames._version import __version__
+from epigames.report.tables import Table
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str = ""
+    paragraphs: Sequence[str] = ()
+    tables: Sequence[Table] = ()
+    image: bytes = b""
+    code: str = ""
+
+
+def page(title: str, sections: Sequence[Section]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("epigames.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    template = environment.get_template("report.html")
+    return template.render(title=title, sections=sections, version=__version__)

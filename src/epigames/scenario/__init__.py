@@ -1,0 +1,1 @@
+"""The scenario format: schema, overrides, variants, changes over time; bundled scenarios."""

@@ -1,0 +1,103 @@
+"""From a scenario's settings to the pure arrays of a `Problem`."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from epigames.core.domains import plain
+from epigames.core.game import Game
+from epigames.core.model import Model
+from epigames.core.parameters import keyed, table
+from epigames.core.problem import Problem
+from epigames.core.stepping import Fixed, Stepper
+from epigames.core.timeline import Period, Timeline
+from epigames.errors import InputError, shown, within
+from epigames.scenario import changes, start
+from epigames.scenario.schema import RULE, Schema, flatten
+
+MOST_STEPS = 10_000_000
+
+
+def with_defaults(schema: Schema, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every setting: the given ones, over the game's defaults, over the general ones."""
+    general = {key: schema.declarations[key].default for key in ("days", "step", RULE)}
+    defaults = general | flatten({**schema.game.defaults, "initial": {}})
+    settings = {key: schema.accept(schema.full_key(key), v) for key, v in defaults.items()}
+    settings |= given
+    game = schema.game(**table("parameters", settings))
+    declared = settings[RULE].parameters()
+    rule = settings[RULE](**{k: v for k, v in table("learning", settings).items() if k in declared})
+    initial = keyed("initial", game.initial_fractions())
+    initial = {key: schema.accept(schema.full_key(key), v) for key, v in initial.items()}
+    return initial | settings | Model(game, rule).settings()
+
+
+def build(game: type[Game], settings: Mapping[str, Any], free: Collection[str] = ()) -> Problem:
+    """The problem, in which the values of the keys `free` may then be replaced."""
+    model, stepper = model_of(game, settings), stepper_of(settings)
+    periods = changes.effective(periods_of(settings, stepper), model, free)
+    for period in periods:
+        if period.values:
+            with within(f"From day {stepper.day(period.start):g}"):
+                model_of(game, {**settings, **period.values})
+    return Problem(
+        model=model,
+        initial=start.fractions("initial", table("initial", settings), model.game),
+        estimate=start.fractions("estimate", table("estimate", settings), model.game),
+        policy=start.policy_rows(table("initial_policy", settings), model.game),
+        timeline=Timeline.of(model, periods),
+        stepper=stepper,
+        end=np.asarray(stepper.tick(settings["days"])),
+    )
+
+
+def model_of(game: type[Game], settings: Mapping[str, Any]) -> Model:
+    rule = settings[RULE]
+    learning = {name: settings[f"learning.{name}"] for name in rule.parameters()}
+    return Model(game(**table("parameters", settings)), rule(**learning))
+
+
+def periods_of(settings: Mapping[str, Any], stepper: Stepper) -> list[Period]:
+    days, first_date = settings["days"], settings.get("start")
+    return changes.schedule(settings.get("change", ()), first_date, days, stepper)
+
+
+def stepper_of(settings: Mapping[str, Any]) -> Stepper:
+    step = settings["step"]
+    if step == "adaptive":
+        from epigames.core.adaptive import Adaptive
+
+        return Adaptive()
+    if settings["days"] / step > MOST_STEPS:
+        raise InputError(
+            f"days = {settings['days']:g} at step = {step:g} takes more than {MOST_STEPS:,} steps. "
+            'Raise `step`, or use step = "adaptive".'
+        )
+    for key in ("days", "save_every"):
+        count = min((settings.get(key) or step) / step, 1e15)
+        if abs(count - round(count)) > 1e-12 * count:
+            raise InputError(
+                f"{key} = {settings[key]:.15g} is not a multiple of step = {step:.15g}. "
+                "Change one of them."
+            )
+    return Fixed(step)
+
+
+def check_requirements(problem: Problem, settings: Mapping[str, Any]) -> None:
+    """Refuse values that are each in range, but not together."""
+    _require(problem.start_requirements(), settings)
+    for period in periods_of(settings, problem.stepper):
+        requirements = problem.requirements(problem.model.with_values(period.values))
+        day = problem.stepper.day(period.start)
+        _require(requirements, {**settings, **period.values}, f" from day {day:g}" if day else "")
+
+
+def _require(requirements: Mapping[str, Any], settings: Mapping[str, Any], when: str = "") -> None:
+    for sentence, met in requirements.items():
+        if not np.all(met):
+            words = set(re.findall(r"\w+", sentence))
+            involved = [key for key in settings if words & set(key.split("."))]
+            values = ", ".join(f"{key} = {shown(plain(settings[key]))}" for key in involved)
+            raise InputError(f"{sentence}. Here{when} {values}.")

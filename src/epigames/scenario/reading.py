@@ -1,0 +1,81 @@
+"""TOML in: files as people save them, and values from the command line. No JAX."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from epigames.errors import InputError, shown
+
+LARGEST_FILE = 5_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read it ({error.strerror}). Give a scenario file.") from None
+    if len(content) > LARGEST_FILE:
+        raise InputError(f"A scenario file may have at most {LARGEST_FILE:,} bytes.")
+    return parse_document(_decode(content))
+
+
+def parse_document(text: str) -> dict[str, Any]:
+    text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"This is not valid TOML: {error}.{_hint(text, str(error))}") from None
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value. A bare word is taken as text, since shells strip quotes."""
+    try:
+        document = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        short_number = re.fullmatch(r"\s*[-+]?(\.\d+|\d+\.)\s*", text)  # .5 is not TOML
+        return float(text) if short_number else text.strip()
+    return document["value"] if len(document) == 1 else text
+
+
+def split_assignment(text: str, option: str, example: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip() and value.strip()):
+        raise InputError(f"{option} {shown(text)} is not of the form {example}.")
+    return key.strip(), value
+
+
+def _decode(content: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in content[:2]:  # UTF-16 without a mark: TOML starts in ASCII
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"Line {line} is not {encoding.upper()} text. Save the file as UTF-8."
+        ) from None
+
+
+def _hint(text: str, message: str) -> str:
+    place = re.search(r"at line (\d+)", message)
+    if not place:
+        return " Look for a bracket or a quote that is not closed."
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    if re.search("[“”‘’]", line):
+        remedy = 'Use straight quotes (").'
+    elif re.search(r"=\s*-?\d+,\d+", line):
+        remedy = "Write numbers with a decimal point, and without thousands marks."
+    else:
+        remedy = 'Write key = value, with text in quotes ("...").'
+    return f" The line is {shown(line)}. {remedy}"

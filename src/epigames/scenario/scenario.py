@@ -1,0 +1,181 @@
+"""The immutable scenario, and `load`."""
+
+import copy
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from epigames.core.domains import Text, checked
+from epigames.core.game import Game
+from epigames.core.problem import Problem
+from epigames.errors import InputError, shown, unknown, within
+from epigames.scenario import building, catalogue, registry
+from epigames.scenario.changes import parse_changes
+from epigames.scenario.reading import read_document
+from epigames.scenario.schema import RULE, Schema, check_format, flatten
+from epigames.scenario.writing import to_toml
+
+BASELINE = "baseline"
+MOST_VARIANTS = 100
+
+
+class Scenario:
+    """A game with everything that a run of it needs. It is immutable, and checked when made.
+
+    Args:
+        game: A game's name, or its class.
+        **document: The other keys of a scenario file, such as `days=50` or
+            `parameters={"vaccine_cost": 1}`.
+    """
+
+    def __init__(self, /, game: str | type[Game], **document: Any) -> None:
+        check_format(document.pop("format", 1))
+        self._game = registry.find_game(game)
+        self._variants = self._parse_variants(document.pop("variants", {}))
+        self._given = self._parse(document, short_keys=False)
+        self._resolve()
+
+    @property
+    def game(self) -> Game:
+        """The game, with this scenario's parameters."""
+        return self._problem.model.game
+
+    @property
+    def variants(self) -> dict[str, "Scenario"]:
+        """Each variant as a scenario of its own."""
+        return dict(self._resolved_variants)
+
+    def runs(self) -> dict[str, "Scenario"]:
+        """The baseline, then each variant."""
+        return {BASELINE: self.set(variants={}) if self._variants else self} | self.variants
+
+    def set(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> "Scenario":
+        """A copy with other values, such as `set(vaccine_cost=1)` or `set({"initial.A": 0.1})`.
+
+        The variants inherit them, except where they set the same key. None restores a default.
+        """
+        document = {**(values or {}), **more}
+        changed = copy.copy(self)
+        if "variants" in document:
+            changed._variants = self._parse_variants(document.pop("variants"))
+        changed._given = self._given | self._parse(document, short_keys=True)
+        changed._resolve()
+        return changed
+
+    def __getitem__(self, key: str) -> Any:
+        """A setting's value, whether given or by default: `scenario["vaccine_cost"]`."""
+        key = self.schema.full_key(key, ("change",))
+        value = self._settings.get(key)
+        return value.name if key == RULE and value else copy.deepcopy(value)
+
+    def to_toml(self, *, comments: bool = False) -> str:
+        """A scenario file that gives every value, so that it does not depend on the defaults."""
+        variants = {name: variant.settings for name, variant in self._resolved_variants.items()}
+        return to_toml(self.schema, self._settings, variants, comments)
+
+    def __repr__(self) -> str:
+        variants = f", variants {list(self._variants)}" if self._variants else ""
+        return f"<Scenario of {self._game.name}, {self['days']:g} days{variants}>"
+
+    # What the analyses use.
+
+    @property
+    def schema(self) -> Schema:
+        return Schema(self._game)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every setting in canonical form, by full key."""
+        return dict(self._settings)
+
+    def problem(
+        self, values: Mapping[str, Any] | None = None, free: Collection[str] = ()
+    ) -> Problem:
+        """The baseline as arrays, with `values` set, and the keys `free` left to be replaced.
+
+        Conditions that tie several values together are then left to the run to check.
+        """
+        if not values and not free:
+            return self._problem
+        given = self._given | self._parse(values or {}, short_keys=True)
+        return building.build(self._game, building.with_defaults(self.schema, given), free)
+
+    def _resolve(self) -> None:
+        self._given = {key: value for key, value in self._given.items() if value is not None}
+        self._settings = building.with_defaults(self.schema, self._given)
+        self._problem = building.build(self._game, self._settings)
+        building.check_requirements(self._problem, self._settings)
+        resolved = {}
+        for name, overrides in self._variants.items():
+            with within(f"Variant {shown(name)}"):
+                resolved[name] = self.set(overrides, variants={})
+        self._resolved_variants: dict[str, Scenario] = resolved
+
+    def _parse(self, document: Mapping[str, Any], *, short_keys: bool) -> dict[str, Any]:
+        flat = flatten(document)
+        for key in ("rule", RULE):  # first, since a rule of the user's own brings new keys
+            if isinstance(flat.get(key), type) or (key == RULE and flat.get(key) is not None):
+                registry.find_rule(flat[key])
+        if "game" in flat:
+            raise InputError("`game` cannot be changed. Start from a scenario of the other game.")
+        schema, also, parsed = self.schema, ("change", "variants"), {}
+        for name, value in flat.items():
+            key = schema.full_key(name, also)
+            if key == "variants":
+                raise InputError("A variant cannot have variants. Put them all at the top level.")
+            if key != name and not short_keys:
+                raise schema.unknown_key(name, also)
+            if value is None or key.startswith("initial_policy."):
+                parsed[key] = copy.deepcopy(value)
+            elif key == "change":
+                parsed[key] = parse_changes(value, schema)
+            else:
+                parsed[key] = schema.accept(key, value)
+        return parsed
+
+    def _parse_variants(self, variants: Any) -> dict[str, dict[str, Any]]:
+        if not isinstance(variants, Mapping) or not all(
+            isinstance(overrides, Mapping) for overrides in variants.values()
+        ):
+            raise InputError("Give each variant as a table of its own: [variants.NAME].")
+        if len(variants) > MOST_VARIANTS:
+            raise InputError(
+                f"There are {len(variants):,} variants: give at most {MOST_VARIANTS}, or sweep."
+            )
+        if BASELINE in variants:
+            raise InputError(
+                f"A variant cannot be called '{BASELINE}': the main run is. Rename it."
+            )
+        parsed = {}
+        for name, overrides in variants.items():
+            checked("A variant's name", name, Text())
+            with within(f"Variant {shown(name)}"):
+                parsed[name] = self._parse(overrides, short_keys=True)
+        return parsed
+
+
+def load(source: str | os.PathLike[str]) -> Scenario:
+    """A bundled scenario by its name, a game at its defaults by its name, or a scenario file."""
+    path = Path(source)
+    if isinstance(source, str):
+        if source in catalogue.bundled_names():
+            return from_document(catalogue.bundled_document(source))
+        if not os.path.exists(source):  # noqa: PTH110, as Path.exists raises on a very long name
+            if source in registry.game_names():
+                return Scenario(source)
+            if not path.suffix and len(path.parts) <= 1:
+                names = [*catalogue.bundled_names(), *registry.game_names()]
+                raise InputError(f"{unknown('scenario', source, names)} Or give a TOML file.")
+    with within(str(source)):
+        return from_document(read_document(path))
+
+
+def from_document(document: Mapping[str, Any]) -> Scenario:
+    check_format(document.get("format", 1))
+    if "game" not in document:
+        raise InputError(
+            "The key `game` is missing. Add it above every table: game = one of "
+            f"{', '.join(registry.games)}, in quotes."
+        )
+    return Scenario(**document)

@@ -1,0 +1,151 @@
+"""The keys of a scenario, and what each may hold.
+
+Inside, a scenario is flat: one dict by full key, such as `parameters.vaccine_cost`.
+"""
+
+import datetime
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from epigames.core import domains
+from epigames.core.domains import POSITIVE, PROBABILITY, Choice, Either, Number, Text
+from epigames.core.game import Game
+from epigames.core.learning import Rule
+from epigames.core.parameters import Parameter, keyed
+from epigames.errors import InputError, shown, unknown
+from epigames.scenario import registry
+
+FORMAT = 1
+LONGEST_RUN = 100_000
+TABLES = ("parameters", "learning", "initial", "estimate", "initial_policy")
+RULE = "learning.rule"
+
+
+@dataclass(frozen=True)
+class Date:
+    def accept(self, value: Any) -> datetime.date:
+        if isinstance(value, str):
+            value = datetime.datetime.fromisoformat(value)
+        if isinstance(value, datetime.datetime):
+            if value.time() != datetime.time():
+                raise ValueError(value)
+            value = value.date()
+        if not isinstance(value, datetime.date) or not 1600 <= value.year <= 9000:
+            raise ValueError(value)
+        return value
+
+    def __str__(self) -> str:
+        return "a date from the year 1600 on, such as 2020-03-01"
+
+
+@dataclass(frozen=True)
+class RuleName:
+    def accept(self, value: Any) -> type[Rule]:
+        return registry.find_rule(value)
+
+    def __str__(self) -> str:
+        return str(Choice(tuple(registry.rules)))
+
+
+def _structural(default: Any, meaning: str, domain: domains.Domain) -> Parameter:
+    return Parameter(default, "", meaning, domain, structural=True, constant=True)
+
+
+_STEP = Either(
+    (Number(0, 1, open_low=True), Choice(("adaptive",))),
+    'a number above 0 and at most 1 (a longer step turns shares negative), or "adaptive"',
+)
+_GENERAL = {
+    "title": _structural(None, "A heading for the report", Text(200)),
+    "days": _structural(100, "Length of the run", Number(0, LONGEST_RUN, open_low=True)),
+    "step": _structural(1, "Days per step; 1 is the discrete-time model", _STEP),
+    "start": _structural(None, "The date of day 0", Date()),
+    "save_every": _structural(None, "Days between saved times", POSITIVE),
+    RULE: _structural("logit", "How payoffs move behaviour", RuleName()),
+}
+
+
+class Schema:
+    """The keys of the scenarios of one game."""
+
+    def __init__(self, game: type[Game]) -> None:
+        self.game = game
+        share = domains.one_or_each(PROBABILITY, "zone or class")
+        self.declarations: dict[str, Parameter] = _GENERAL | keyed("parameters", game.parameters())
+        # Every rule's settings are allowed, so that `rule` can change and nothing else need.
+        for rule in registry.rules.values():
+            self.declarations |= keyed("learning", rule.parameters())
+        tables = {"initial": "Share that starts"}
+        if game.has_hidden_states():
+            tables["estimate"] = "Share believed to start"
+        for name, lead in tables.items():
+            for state in game.states[1:]:
+                meaning = f"{lead} {game.state_names.get(state, f'in {state}')}"
+                self.declarations[f"{name}.{state}"] = Parameter(
+                    None, "", meaning, share, constant=True
+                )
+
+    def full_key(self, key: str, also: Iterable[str] = ()) -> str:
+        """The full form of a key, of which the last part is enough where it is unambiguous."""
+        if key in self.declarations or key in also or key.startswith("initial_policy."):
+            return key
+        matches = [
+            full
+            for full in self.declarations
+            if full.partition(".")[2] == key and not full.startswith("estimate.")
+        ]
+        if len(matches) > 1:
+            raise InputError(f"'{key}' is ambiguous: write {' or '.join(matches)}.")
+        if not matches:
+            raise self.unknown_key(key, also)
+        return matches[0]
+
+    def unknown_key(self, key: str, also: Iterable[str] = ()) -> InputError:
+        name, dot, last = key.partition(".")
+        first = self.game.states[0]
+        if key in (first, f"initial.{first}", f"estimate.{first}"):
+            return InputError(f"Leave out {key}: whoever is in no other state starts in {first}.")
+        if name == "estimate" and not self.game.has_hidden_states():
+            return InputError(
+                f"Leave out [estimate]: in '{self.game.name}' people know their state."
+            )
+        elsewhere = [full for full in self.declarations if full.split(".")[-1] == (last or name)]
+        if elsewhere:
+            home, inside, _ = elsewhere[0].partition(".")
+            place = f"under [{home}]" if inside else "at the top of the file, above every table"
+            return InputError(f"Unknown key {shown(key)}: '{last or name}' belongs {place}.")
+        if dot and name in TABLES:
+            kind = {"parameters": "parameter", "learning": "learning setting"}.get(name, "state")
+            known = [full.partition(".")[2] for full in self.declarations if full.startswith(name)]
+            return unknown(kind, last, known)
+        short = dict.fromkeys(full.split(".")[-1] for full in self.declarations)
+        return unknown("key", name, [*also, *TABLES] if dot else [*short, *also, *TABLES])
+
+    def accept(self, key: str, value: Any) -> Any:
+        if key == RULE:
+            return registry.find_rule(value)
+        return self.declarations[key].accept(key, value)
+
+
+def flatten(document: Mapping[str, Any]) -> dict[str, Any]:
+    """A document with the entries of its tables under full keys."""
+    flat = {}
+    for key, value in document.items():
+        if key not in TABLES:
+            flat[str(key)] = value
+        elif isinstance(value, Mapping):
+            flat |= keyed(key, value)
+        else:
+            raise InputError(f"{key} = {shown(value)} is not allowed: give a table, [{key}].")
+    return flat
+
+
+def check_format(version: Any) -> None:
+    if type(version) is int and version > FORMAT:
+        raise InputError(
+            f"format = {version} is newer than this epigames, which reads format {FORMAT}. "
+            "Upgrade epigames."
+        )
+    if type(version) is not int or version != FORMAT:
+        raise InputError(f"format = {shown(version)} is not allowed: give {FORMAT}.")

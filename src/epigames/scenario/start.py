@@ -1,0 +1,61 @@
+"""`[initial]`, `[estimate]` and `[initial_policy]`: where a run starts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from epigames.core.domains import PROBABILITY, checked
+from epigames.core.game import Game
+from epigames.errors import InputError, shown, unknown
+
+
+def fractions(name: str, given: Mapping[str, Any], game: Game) -> dict[str, Any]:
+    """A table of fractions, once each list is seen to have one value per place."""
+    places = game.places
+    for state, value in given.items():
+        if np.ndim(value) and (places is None or len(value) != len(places.labels)):
+            each = f", or {len(places.labels)}: one per {places.dimension}" if places else ""
+            raise InputError(f"{name}.{state} has {len(value)} values: give one number{each}.")
+    return dict(given)
+
+
+def policy_rows(given: Mapping[str, Any], game: Game) -> dict[str, np.ndarray]:
+    """The rows of the policy that a scenario sets, by group, with NaN in the other rows.
+
+    A key is a row's label (`unaware@north`), or a group's name for all of its rows.
+    """
+    if not given:
+        return {}
+    menus, shape = game.menus(), game.available().shape
+    rows = {group: np.full(shape, np.nan) for group in game.groups}
+    each_row = (row for table in rows.values() for row in table.reshape(-1, shape[-1]))
+    owners = (group for group in rows for _ in range(len(menus) // len(rows)))
+    for label in given:
+        if label not in menus and label not in rows:
+            raise unknown("group in [initial_policy]:", label, {**rows, **menus})
+    for (label, actions), group, row in zip(menus.items(), owners, each_row, strict=True):
+        key = label if label in given else group
+        if key in given:
+            row[:] = 0
+            row[: len(actions)] = _distribution(f"initial_policy.{key}", given[key], actions)
+    return rows
+
+
+def _distribution(key: str, given: Any, actions: tuple[str, ...]) -> np.ndarray:
+    if isinstance(given, str) and given == "even":
+        return np.full(len(actions), 1 / len(actions))
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f'{key} = {shown(given)} is not allowed: give "even", or a table of probabilities '
+            f'such as {{ "{actions[0]}" = 1 }}.'
+        )
+    index = {action: position for position, action in enumerate(actions)}
+    row = np.zeros(len(actions))
+    for action, probability in given.items():
+        if action not in index:
+            raise unknown(f"action in {key} (put its name in quotes):", action, actions)
+        row[index[action]] = checked(f"{key}.{action}", probability, PROBABILITY)
+    if abs(row.sum() - 1) > 1e-9:
+        raise InputError(f"{key} adds up to {row.sum():.10g}: give probabilities that add up to 1.")
+    return row / row.sum()

@@ -1,0 +1,101 @@
+"""TOML out: a scenario with every value written down."""
+
+import datetime
+import json
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from epigames._version import __version__
+from epigames.core.domains import plain
+from epigames.core.parameters import Parameter
+from epigames.scenario.changes import Change, same
+from epigames.scenario.schema import FORMAT, TABLES, Schema
+
+
+def to_toml(
+    schema: Schema,
+    settings: Mapping[str, Any],
+    variants: Mapping[str, Mapping[str, Any]],
+    comments: bool,
+) -> str:
+    def entries(keys: list[str]) -> Iterator[str]:
+        for key in keys:
+            name, value, declared = key.split(".", 1)[-1], settings.get(key), schema.declarations
+            if value is not None:
+                line = f"{_key(name)} = {toml_value(value)}"
+            elif comments and not key.startswith("learning."):
+                line = f"# {_key(name)} = ..."
+            else:
+                continue
+            described = comments and key in declared
+            yield f"{line:<38}  # {_comment(declared[key])}" if described else line
+
+    keys = list(dict.fromkeys([*schema.declarations, *settings]))
+    lines = [f"# Written by epigames {__version__}."]
+    if comments:
+        lines.append("# A default marked † is our choice: the source does not state it.")
+    lines += [f"format = {FORMAT}", f"game = {toml_value(schema.game.name)}"]
+    lines += entries([key for key in keys if "." not in key and key != "change"])
+    for name in TABLES:
+        if body := list(entries([key for key in keys if key.startswith(f"{name}.")])):
+            lines += ["", f"[{name}]", *body]
+    for change in settings.get("change", ()):
+        lines += ["", "[[change]]", *_assignments(_change_table(change))]
+    for name, variant in variants.items():
+        differences = {k: v for k, v in variant.items() if _differs(k, v, settings.get(k))}
+        lines += ["", f"[variants.{_key(name)}]", *_assignments(differences)]
+    return "\n".join(lines) + "\n"
+
+
+def toml_value(value: Any) -> str:
+    """One value on one line."""
+    value = _change_table(value) if isinstance(value, Change) else plain(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return repr(value).removesuffix(".0")
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(_assignments(value))} }}"
+    if isinstance(value, type):
+        value = value.name  # type: ignore[attr-defined]
+    elif callable(value):
+        value = "a Python function, which a file cannot hold"  # so that loading refuses it
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
+
+
+def _assignments(values: Mapping[str, Any]) -> list[str]:
+    def dotted(key: str) -> str:
+        prefix, _, name = key.partition(".")
+        return f"{prefix}.{_key(name)}" if prefix in TABLES else _key(key)
+
+    return [f"{dotted(key)} = {toml_value(v)}" for key, v in values.items() if v is not None]
+
+
+def _change_table(change: Change) -> dict[str, Any]:
+    when = "date" if isinstance(change.when, datetime.date) else "day"
+    reset = {"reset_behaviour": change.reset_behaviour}
+    return {
+        when: change.when,
+        **change.values,
+        **(reset if change.reset_behaviour or not change.values else {}),
+    }
+
+
+def _differs(key: str, value: Any, baseline: Any) -> bool:
+    if key == "change":
+        return toml_value(value) != toml_value(baseline or ())
+    return not same(value, baseline)
+
+
+def _comment(parameter: Parameter) -> str:
+    symbol = f"{parameter.symbol}: " if parameter.symbol else ""
+    return f"{symbol}{parameter.meaning}{' †' if parameter.assumed else ''} ({parameter.domain})"

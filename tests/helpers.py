@@ -1,0 +1,42 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import epigames as eg
+
+ROOT = Path(__file__).parent.parent
+
+
+def reference_cases(command):
+    """Scenarios with results from a NumPy transcription that was made apart from this project."""
+    cases = json.loads((ROOT / "tests/reference.json").read_text())["cases"]
+    return [
+        pytest.param(case, id=f"{case['scenario']['game']}: {case['name']}")
+        for case in cases
+        if case["command"] == command and case["scenario"]["game"] == "vaccination-testing"
+    ]
+
+
+def assert_agrees(result, expected, tolerance):
+    """Each expected metric agrees within tolerance · max(1, |expected|)."""
+    for name, value in expected.items():
+        if name == "final":
+            found, value = result.final.sel(state=list(value)).values, list(value.values())
+        else:
+            found = result[name].item()
+        assert found == pytest.approx(value, rel=tolerance, abs=tolerance), name
+
+
+def assert_on_simplex(run, tolerance=1e-12):
+    for values, axis in ((run.share, "state"), (run.policy, "action")):
+        assert values.min() >= 0
+        np.testing.assert_allclose(values.sum(axis), 1, atol=tolerance, rtol=0)
+
+
+def refusal(function, *arguments, **keywords):
+    """The message with which a call is refused."""
+    with pytest.raises(eg.InputError) as error:
+        function(*arguments, **keywords)
+    return str(error.value)

@@ -1,0 +1,1 @@
+"""The papers' equations in plain NumPy and SciPy, with dense kernels and no epigames."""
