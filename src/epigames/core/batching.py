@@ -1,12 +1,13 @@
 """The tuned path: compiled, in blocks that stay in cache, on every core."""
 
+import functools
 import os
 import platform
 import zlib
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import jax
 import numpy as np
@@ -16,16 +17,32 @@ F = TypeVar("F", bound=Callable[..., Any])
 Progress: TypeAlias = Callable[[int, int], None]
 """Called with the work done so far and the work in all."""
 
-LARGEST_BLOCK = 128
+LARGEST_BLOCK = 256
 NUMBERS_PER_BLOCK = 8192  # with a step's temporaries, about what a core's own cache holds
 
-_ON_X86 = platform.machine().lower() in ("x86_64", "amd64")
-_COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512} if _ON_X86 else {}
+_COMPILER_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    # Reuses buffers, which also keeps a block's small kernels on one thread and in one cache.
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+}
 
 
-def compiled(function: F, **options: Any) -> F:
-    """`jax.jit`, allowed the widest vectors that the processor has. It cannot be nested."""
-    return jax.jit(function, compiler_options=_COMPILER_OPTIONS, **options)  # type: ignore[return-value]
+def compiled(function: F) -> F:
+    """`jax.jit`, tuned for many small steps on a CPU. It cannot be nested in another `jit`."""
+    program = jax.jit(function, compiler_options=_COMPILER_OPTIONS)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal program
+        try:
+            return program(*arguments)
+        except jax.errors.JaxRuntimeError as error:
+            if "option" not in str(error):
+                raise
+            program = jax.jit(function)  # XLA's options come and go, and these only add speed
+            return program(*arguments)
+
+    return cast(F, call)
 
 
 def cores() -> int:
@@ -75,7 +92,7 @@ def map_blocks(
             column[start : start + block] = np.asarray(leaf)[: count - start]
         return min(start + block, count)
 
-    pool = ThreadPoolExecutor(cores())
+    pool = ThreadPoolExecutor(2 * cores())  # a block is always waiting when a core comes free
     try:
         for done in pool.map(fill, range(0, count, block)):
             if progress:

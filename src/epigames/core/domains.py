@@ -6,6 +6,7 @@ raising `ValueError` for one that lies outside it.
 
 import math
 import numbers
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -24,7 +25,9 @@ def checked(key: str, value: Any, domain: Domain) -> Any:
     try:
         return domain.accept(value)
     except (ValueError, OverflowError):
-        raise InputError(f"{key} = {shown(plain(value))} is not allowed: give {domain}.") from None
+        quoted = isinstance(value, str) and as_number(domain) and value[:1].isdigit()
+        allowed = f"{domain}, without quotes and with a decimal point" if quoted else domain
+        raise InputError(f"{key} = {shown(plain(value))} is not allowed: give {allowed}.") from None
 
 
 def plain(value: Any) -> Any:
@@ -129,7 +132,7 @@ class Text:
     def accept(self, value: Any) -> str:
         if not isinstance(value, str) or not value.strip() or len(value) > self.longest:
             raise ValueError(value)
-        if not "".join(" " if c == "\u00a0" else c for c in value).isprintable():
+        if any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in value):
             raise ValueError(value)
         return str(value)
 

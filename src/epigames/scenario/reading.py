@@ -74,6 +74,8 @@ def _hint(text: str, message: str) -> str:
     line = text.split("\n")[int(place[1]) - 1].strip()
     if re.search("[“”‘’]", line):
         remedy = 'Use straight quotes (").'
+    elif "\u00a0" in line:
+        remedy = "Replace its no-break space, \\xa0, with a plain one."
     elif re.search(r"=\s*-?\d+,\d+", line):
         remedy = "Write numbers with a decimal point, and without thousands marks."
     else:
