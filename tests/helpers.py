@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -40,3 +41,8 @@ def refusal(function, *arguments, **keywords):
     with pytest.raises(eg.InputError) as error:
         function(*arguments, **keywords)
     return str(error.value)
+
+
+def code_blocks(page, language):
+    text = page.read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
