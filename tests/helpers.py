@@ -16,7 +16,7 @@ def reference_cases(command):
     return [
         pytest.param(case, id=f"{case['scenario']['game']}: {case['name']}")
         for case in cases
-        if case["command"] == command and case["scenario"]["game"] == "vaccination-testing"
+        if case["command"] == command
     ]
 
 
@@ -46,3 +46,9 @@ def refusal(function, *arguments, **keywords):
 def code_blocks(page, language):
     text = page.read_text(encoding="utf-8")
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def random_values(scenario, rng):
+    """Each of a small game's parameters at random: chances from 0 to 1, and costs up to 10."""
+    declared = scenario.game.parameters().items()
+    return {name: rng.uniform(0, min(p.interval.high, 10)) for name, p in declared}

@@ -105,12 +105,24 @@ def test_a_rerun_replaces_its_own_files_only(cli):
     )
 
 
+def test_a_folder_is_not_shared_between_commands_and_says_how_to_make_it_again(cli):
+    vary = ("--vary", "rate=0.9999991,0.9999992,5")
+    done = cli("sweep", "vaccination-testing", *SHORT, *vary, "--out", "o")
+    assert "0.9999992" in done.out
+    for text in (done.err, Path("o/report.html").read_text(encoding="utf-8")):
+        assert "1 of 3 points failed" in text
+        assert "pooled" in text
+    assert " ".join(vary) in Path("o/scenario.toml").read_text().splitlines()[0]
+    for command in ("run", "show"):
+        assert "results of `sweep`" in cli(command, "vaccination-testing", "--out", "o").err
+
+
 def test_a_failed_write_leaves_the_old_files_whole(tmp_path):
     def disk_full(file):
         file.write(b"half")
         raise OSError(28, "No space left on device")
 
-    folder = Folder(tmp_path)
+    folder = Folder(tmp_path, "run")
     folder.write({"a": "old", "b": "old"})
     assert "No space left" in refusal(folder.write, {"a": "new", "b": disk_full})
     assert {p.name: p.read_text() for p in tmp_path.glob("[ab]*")} == {"a": "old", "b": "old"}

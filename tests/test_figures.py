@@ -36,3 +36,19 @@ def test_a_sweep_is_drawn_as_curves_or_a_map(smooth, vary, curves):
 
 def test_a_single_variable_is_pointed_to_its_own_plot(smooth):
     assert ".plot()" in refusal(eg.plot, eg.simulate(smooth).share)
+    assert "whole Dataset" in refusal(eg.plot, eg.simulate(smooth).sel(time=10))
+    assert "whole Dataset" in refusal(eg.plot, eg.sweep(smooth, rate=[1, 2]).sel(rate=1))
+
+
+@pytest.mark.parametrize(
+    ("name", "titles", "last_axis"),
+    [
+        ("migration", {"zone 1", "zone 2"}, "Day"),
+        ("herd", {"degree 4", "degree 10"}, "Day"),
+        ("myopic-protection", {"baseline", "recovery-0.2"}, "Share infected"),
+    ],
+)
+def test_each_game_has_a_figure_that_suits_it(name, titles, last_axis):
+    figure = eg.plot(eg.compare(name))
+    assert titles <= {axes.get_title() for axes in figure.axes}
+    assert figure.axes[-1].get_xlabel() == last_axis

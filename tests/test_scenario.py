@@ -156,3 +156,11 @@ def test_missing_things_are_named(tmp_path):
     assert "Did you mean 'vaccination-testing'" in refusal(eg.load, "vaccination")
     assert "nowhere.toml: Cannot read" in refusal(eg.load, "nowhere.toml")
     assert "Cannot read" in refusal(eg.load, tmp_path)
+
+
+def test_a_variant_cannot_unset_what_a_file_could_not():
+    benefit = {"contact_benefit": [0, 1, 1, 1, 1, 1]}
+    variants = {"v": {"contact_benefit": None}}
+    assert "unset" in refusal(
+        eg.Scenario, "vaccination-testing", parameters=benefit, variants=variants
+    )

@@ -109,3 +109,10 @@ def test_long_runs_are_thinned_to_whole_days_and_keep_their_metrics(smooth):
     assert set(range(41)) <= set(run.time.values)
     every_step = eg.simulate(smooth.set(step=0.001, save_every=0.001))
     assert run.peak_infected == every_step.infected.max()
+
+
+def test_the_gradient_in_rate_is_whole_where_everybody_revises(smooth):
+    def peak(rate):
+        return eg.metrics(smooth.set(step=1, rationality=0.2), rate=rate)["peak_infected"]
+
+    assert jax.grad(peak)(1.0) == pytest.approx((peak(1.0) - peak(1 - 1e-7)) / 1e-7, rel=1e-4)

@@ -12,31 +12,55 @@ from epigames._version import __version__
 from epigames.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
+    from epigames import theory
     from epigames.analysis.metrics import metrics
     from epigames.analysis.simulate import compare, simulate
     from epigames.analysis.sweep import sweep
+    from epigames.core.game import Game
+    from epigames.core.learning import SwitchRule
+    from epigames.core.markov import MarkovGame
+    from epigames.core.outputs import Output, Panel
+    from epigames.core.parameters import choice, discount_factor, nonnegative, probability
     from epigames.report.figures import plot
     from epigames.report.stored import read
+    from epigames.scenario.registry import register
     from epigames.scenario.scenario import Scenario, load
 
 __all__ = [
     "ComputationError",
+    "Game",
     "InputError",
+    "MarkovGame",
+    "Output",
+    "Panel",
     "Scenario",
+    "SwitchRule",
     "__version__",
+    "choice",
     "compare",
+    "discount_factor",
     "load",
     "metrics",
+    "nonnegative",
     "plot",
+    "probability",
     "read",
+    "register",
     "simulate",
     "sweep",
+    "theory",
 ]
 
 _HOMES = {
     "analysis.metrics": ("metrics",),
     "analysis.simulate": ("compare", "simulate"),
     "analysis.sweep": ("sweep",),
+    "core.game": ("Game",),
+    "core.learning": ("SwitchRule",),
+    "core.markov": ("MarkovGame",),
+    "core.outputs": ("Output", "Panel"),
+    "core.parameters": ("choice", "discount_factor", "nonnegative", "probability"),
+    "scenario.registry": ("register",),
     "report.figures": ("plot",),
     "report.stored": ("read",),
     "scenario.scenario": ("Scenario", "load"),
@@ -50,6 +74,8 @@ else:
 
 
 def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return importlib.import_module("epigames.theory")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"epigames.{home}"), name)

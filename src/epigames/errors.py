@@ -1,5 +1,6 @@
 """The two ways in which epigames fails, and the wording that its messages share."""
 
+import datetime
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -18,7 +19,7 @@ class ComputationError(RuntimeError):
 
 def shown(value: object) -> str:
     """A user's value as a message quotes it: on one line, and cut when it is long."""
-    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    text = str(value).lower() if isinstance(value, bool | datetime.date) else repr(value)
     return text if len(text) <= 80 else f"{text[:77]}..."
 
 

@@ -16,7 +16,7 @@ from epigames.core.problem import Problem
 from epigames.core.running import Legs, run
 from epigames.core.tally import any_fault
 from epigames.errors import InputError
-from epigames.scenario.scenario import Scenario
+from epigames.scenario.scenario import Scenario, as_scenario
 
 
 class Batch(NamedTuple):
@@ -35,6 +35,7 @@ def metrics(
     welfare. It has a meaning only where the run is not chaotic. Bad values and failed runs raise
     an error, except under a JAX transformation, where nothing can be raised: there they give NaN.
     """
+    scenario = as_scenario(scenario)
     schema, traced, in_range = scenario.schema, {}, True
     for name, value in {**(values or {}), **more}.items():
         key = schema.full_key(name)

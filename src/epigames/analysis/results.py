@@ -1,5 +1,6 @@
 """What all results share: their stamp, the words for their metrics, and the reading of faults."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -25,14 +26,14 @@ _METRIC_LABELS = {
 }
 
 
-def stamp(kind: str, scenario: Scenario) -> dict[str, Any]:
+def stamp(kind: str, scenario: Scenario, heading: str = "") -> dict[str, Any]:
     """The attributes with which a result says what it is and how to make it again."""
     return {
         "format": FORMAT,
         "kind": kind,
         "epigames_version": __version__,
         "game": scenario.game.name,
-        "title": scenario["title"] or scenario.game.name,
+        "title": f"{heading}{scenario['title'] or scenario.game.name}",
         "scenario": scenario.to_toml(),
     }
 
@@ -57,6 +58,11 @@ def failure_reasons(faults: Mapping[str, Any], game: Game) -> np.ndarray:
             reason = sentence.replace("{action}", game.actions[column]) if named else sentence
             reasons[happened[:, column]] = reason
     return reasons
+
+
+def failure_notes(reasons: np.ndarray) -> list[str]:
+    counts = Counter(reasons[reasons != ""])
+    return [f"{n:,} of {reasons.size:,} points failed. {why}" for why, n in counts.most_common()]
 
 
 def failure(reason: str, lead: str = "") -> Exception:

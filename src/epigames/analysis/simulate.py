@@ -10,7 +10,7 @@ from epigames.core.batching import Progress, compiled
 from epigames.core.problem import Problem
 from epigames.core.running import Legs, Outcome, run
 from epigames.errors import shown, within
-from epigames.scenario.scenario import BASELINE, Scenario
+from epigames.scenario.scenario import BASELINE, Scenario, as_scenario
 
 
 def simulate(scenario: Scenario) -> xr.Dataset:
@@ -25,6 +25,7 @@ def simulate(scenario: Scenario) -> xr.Dataset:
         InputError: The game's flows are invalid, or the step is too long for its rates.
         ComputationError: No finite result came out.
     """
+    scenario = as_scenario(scenario)
     problem = scenario.problem()
     saved = saved_ticks(scenario, problem)
     legs = Legs.of(problem, saved)
@@ -33,7 +34,7 @@ def simulate(scenario: Scenario) -> xr.Dataset:
     rows = np.searchsorted(legs.start, saved) if len(saved) < len(legs.start) else slice(None)
     records = jax.tree.map(lambda column: column[rows], outcome.records)
     days = problem.stepper.day(saved)
-    return labelled(scenario, days, outcome._replace(records=records), _notes(scenario))
+    return labelled(scenario, days, outcome._replace(records=records), _notes(scenario, outcome))
 
 
 def compare(scenario: Scenario, *, progress: Progress | None = None) -> xr.Dataset:
@@ -41,6 +42,7 @@ def compare(scenario: Scenario, *, progress: Progress | None = None) -> xr.Datas
 
     Where runs differ in their times, groups or actions, those that a run lacks are missing values.
     """
+    scenario = as_scenario(scenario)
     scenarios = scenario.runs()
     runs: dict[str, xr.Dataset] = {}
     for name, variant in scenarios.items():
@@ -58,5 +60,16 @@ def _recorded_run(problem: Problem, legs: Legs) -> Outcome:
     return run(problem, legs, record)
 
 
-def _notes(scenario: Scenario) -> list[str]:
-    return scenario.game.notes()
+def _notes(scenario: Scenario, outcome: Outcome) -> list[str]:
+    problem, notes = scenario.problem(), scenario.notes()
+    game, rule = problem.model.game, problem.model.rule
+    if outcome.metrics["peak_infected"] == 0:
+        notes.append("Nobody is infected at the start, so nobody ever is. Seed cases in [initial].")
+    if not rule.innovative:
+        start = jax.device_get(problem.initial_policy())
+        if any(((rows == 0) & game.available()).any() for rows in start.values()):
+            notes.append(
+                f'The start is on the boundary: nobody takes some actions, and under "{rule.name}" '
+                "nobody ever will. To allow them, give them a small share in [initial_policy]."
+            )
+    return notes

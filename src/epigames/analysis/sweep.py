@@ -11,7 +11,7 @@ from epigames.analysis import results
 from epigames.analysis.designs import Grid
 from epigames.analysis.metrics import Batch, evaluate
 from epigames.core.batching import Progress
-from epigames.scenario.scenario import Scenario
+from epigames.scenario.scenario import Scenario, as_scenario
 
 
 def sweep(
@@ -28,7 +28,7 @@ def sweep(
         The metrics, with a dimension for each varied setting. `failure` holds the reason why a
         point failed, and its metrics are then missing.
     """
-    scenario = scenario.set(variants={})
+    scenario = as_scenario(scenario).set(variants={})
     grid = Grid.of(scenario, {**(vary or {}), **more})
     numeric = [axis for axis in grid.axes if axis.numeric]
     structural = [axis for axis in grid.axes if not axis.numeric]
@@ -68,5 +68,9 @@ def sweep(
     variables["final"] = ([*dims, "state"], np.stack(final, -1), results.metric_attributes("final"))
     variables["failure"] = (dims, failure)
     coordinates = {axis.name: axis.labels for axis in grid.axes} | {"state": list(game.states)}
-    dataset = xr.Dataset(variables, coordinates, results.stamp("sweep", scenario))
+    dataset = xr.Dataset(
+        variables, coordinates, results.stamp("sweep", scenario, "Sweep of the baseline of: ")
+    )
+    notes = scenario.notes([axis.key for axis in grid.axes]) + results.failure_notes(failure)
+    dataset.attrs["notes"] = "\n".join(notes)
     return dataset.transpose(*(axis.name for axis in grid.axes), "state")

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,9 +28,8 @@ def saved_ticks(scenario: Scenario, problem: Problem) -> np.ndarray:
     """Every step, thinned evenly if that is very much; or every `save_every` days. And the end."""
     days, step, every = scenario["days"], scenario["step"], scenario["save_every"]
     game = problem.model.game
-    menus = game.recorded_menus()
     places = len(game.places.labels) if game.places else 1
-    width = len(menus) * len(set().union(*menus.values())) + 4 * places * len(game.states)
+    width = len(game.groups) * places * len(game.actions) + 4 * places * len(game.states)
     width += sum(places ** len(output.dims) for output in game.outputs.values()) * len(game.groups)
     if every is None:
         every = ADAPTIVE_SAVE_EVERY if step == "adaptive" else step
@@ -71,12 +70,12 @@ def labelled(
     game, records = scenario.game, outcome.records
     order = {state: position for position, state in enumerate(game.states)}
     pairs = sorted(records["flow"], key=lambda pair: (order[pair[0]], order[pair[1]]))
-    actions, policy = policy_table(game, game.recorded_menus(), records["policy"])
+    policy = policy_table(game, game.recorded_menus(), game.actions, records["policy"])
     coordinates: dict[str, Any] = {
         "time": ("time", np.round(days, 9).astype(float), {"long_name": "Day"}),
         "state": list(game.states),
         "group": list(game.recorded_menus()),
-        "action": actions,
+        "action": list(game.actions),
         "transition": [f"{source}->{target}" for source, target in pairs],
     }
     variables: dict[str, Any] = {}
@@ -113,19 +112,21 @@ def labelled(
 
 
 def policy_table(
-    game: Game, menus: Mapping[str, tuple[str, ...]], policy: Mapping[str, np.ndarray]
-) -> tuple[list[str], np.ndarray]:
-    """All action labels, and a stack of policies along (..., row, action), 0 off a row's menu."""
+    game: Game,
+    menus: Mapping[str, tuple[str, ...]],
+    actions: Sequence[str],
+    policy: Mapping[str, np.ndarray],
+) -> np.ndarray:
+    """A stack of policies along (..., row, action), with 0 for actions off a row's menu."""
     blocks = [
         policy[group] if game.places else policy[group][..., None, :] for group in game.groups
     ]
     rows = np.maximum(np.concatenate(blocks, axis=-2), 0)
-    actions = list(dict.fromkeys(action for menu in menus.values() for action in menu))
     column = {action: position for position, action in enumerate(actions)}
     table = np.zeros((*rows.shape[:-1], len(actions)))
     for row, menu in enumerate(menus.values()):
         table[..., row, [column[action] for action in menu]] = rows[..., row, : len(menu)]
-    return actions, table
+    return table
 
 
 def figure_description(game: Game) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -69,18 +70,29 @@ def keep_compiled_code() -> None:
 
 
 def open_folder(
-    out: Path | None, as_json: bool, source: str, suffix: str, files: Iterable[str]
+    out: Path | None, as_json: bool, source: str, command: str, files: Iterable[str]
 ) -> Folder | None:
     """The folder that the results will go to, checked before any work; None if there is none."""
     if out is None:
         if as_json:
             return None
+        suffix = "" if command == "run" else f"-{command}"
         out = Path(
             "results", (re.sub(r"[^\w-]+", "-", Path(source).stem).strip("-") or "run") + suffix
         )
-    folder = Folder(out)
+    folder = Folder(out, command)
     folder.check(files)
     return folder
+
+
+def command_line(command: str, **flags: Any) -> str:
+    """The command that makes a result again from its folder's scenario.toml."""
+    words = ["epigames", command, "scenario.toml"]
+    for name, given in flags.items():
+        for value in given if isinstance(given, list) else [given]:
+            if value is not None and value is not False:
+                words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
+    return "".join(c if c.isprintable() else " " for c in shlex.join(words))
 
 
 def save(folder: Folder, files: Mapping[str, Content], as_json: bool) -> None:

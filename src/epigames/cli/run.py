@@ -20,8 +20,8 @@ def run(
     from epigames.report import tables
 
     scenario = options.open_scenario(source, assignments, game_files)
-    folder = options.open_folder(out, as_json, source, "", FILES)
-    with terminal.progress("Running") as progress:
+    folder = options.open_folder(out, as_json, source, "run", FILES)
+    with terminal.progress("Running") as progress, terminal.interruptible():
         result = compare(scenario, progress=progress)
     terminal.print_notes(result.attrs["notes"])
 
@@ -38,4 +38,5 @@ def run(
             "trajectories.csv": tables.tidy_frames(result),
             "metrics.csv": [tables.metrics_frame(result)],
         }
-        options.save(folder, bundle(result, csv, [table]), as_json)
+        again = options.command_line("run", game=game_files)
+        options.save(folder, bundle(result, csv, [table], again), as_json)

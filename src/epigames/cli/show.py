@@ -23,4 +23,4 @@ def show(
     else:
         print(text, end="")
     if out is not None:
-        options.Folder(out).write({"scenario.toml": text})
+        options.Folder(out, "show").write({"scenario.toml": text})

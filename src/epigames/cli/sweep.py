@@ -30,13 +30,12 @@ def sweep(
 
     scenario = options.open_scenario(source, assignments, game_files)
     axes = parse_vary(vary)
-    folder = options.open_folder(out, as_json, source, "-sweep", FILES)
+    folder = options.open_folder(out, as_json, source, "sweep", FILES)
     with terminal.progress("Sweeping") as progress:
         result = run_sweep(scenario, axes, progress=progress)
 
     frame = tables.metrics_frame(result)
-    failures = frame.failure[frame.failure != ""].value_counts()
-    terminal.print_notes("\n".join(f"{n:,} of the points failed. {r}" for r, n in failures.items()))
+    terminal.print_notes(result.attrs["notes"])
     shown = frame[[*axes, *tables.metric_names(result)]].head(MOST_ROWS_SHOWN)
     shown = shown.assign(**{name: shown[name].map(tables.setting) for name in axes})
     table = tables.Table.of(shown, f"{len(shown)} of {len(frame):,} points")
@@ -47,4 +46,5 @@ def sweep(
     if folder:
         from epigames.report.bundle import bundle
 
-        options.save(folder, bundle(result, {"sweep.csv": [frame]}, [table]), as_json)
+        again = options.command_line("sweep", vary=vary, game=game_files)
+        options.save(folder, bundle(result, {"sweep.csv": [frame]}, [table], again), as_json)

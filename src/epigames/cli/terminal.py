@@ -5,8 +5,9 @@ import datetime
 import io
 import json
 import math
+import signal
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -61,15 +62,21 @@ def print_table(table: "Table") -> None:
 def progress(description: str) -> Iterator[Callable[[int, int], None]]:
     """A bar on a terminal. Elsewhere, a line now and then once the work has proved long."""
     if not sys.stderr.isatty():
-        last = time.monotonic()
+        status, finished = "", threading.Event()
 
-        def log(done: int, total: int) -> None:
-            nonlocal last
-            if time.monotonic() - last > SECONDS_BETWEEN_LOG_LINES:
-                last = time.monotonic()
-                print(f"{description}: {done:,} of {total:,}", file=sys.stderr)
+        def update(done: int, total: int) -> None:
+            nonlocal status
+            status = f": {done:,} of {total:,} done"
 
-        yield log
+        def log() -> None:
+            while not finished.wait(SECONDS_BETWEEN_LOG_LINES):
+                print(f"{description}{status}", file=sys.stderr)
+
+        threading.Thread(target=log, daemon=True).start()
+        try:
+            yield update
+        finally:
+            finished.set()
         return
 
     from rich.console import Console
@@ -77,5 +84,16 @@ def progress(description: str) -> Iterator[Callable[[int, int], None]]:
 
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        bar.console.show_cursor()  # or a process that is killed would leave it hidden
         task = bar.add_task(description, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """Let Ctrl-C end the process at once. Python's own handler would wait for compiled code."""
+    previous = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from jax.tree_util import Partial
 
 from epigames.errors import InputError, shown
 
@@ -124,6 +125,16 @@ class Flag:
 
 
 @dataclass(frozen=True)
+class Function:
+    """A function that JAX can trace. It is wrapped so that the game stays a pytree."""
+
+    def accept(self, value: Any) -> Partial:
+        if not callable(value):
+            raise ValueError(value)
+        return value if isinstance(value, Partial) else Partial(value)
+
+
+@dataclass(frozen=True)
 class Text:
     """Text on one line. Control characters are refused, as they could steer a terminal."""
 
@@ -195,3 +206,9 @@ def as_number(domain: Domain) -> Number | None:
     """The interval of a domain that admits plain numbers, else None."""
     options = domain.options if isinstance(domain, Either) else (domain,)
     return next((option for option in options if isinstance(option, Number)), None)
+
+
+def check_sum(key: str, shares: Any) -> None:
+    """Refuse shares that do not add up to 1, beyond what typing six digits explains."""
+    if abs(np.sum(shares) - 1) > 1e-5:
+        raise InputError(f"{key} adds up to {np.sum(shares):.6g}: give shares that add up to 1.")

@@ -33,7 +33,7 @@ class Places:
     """The axis along which a population divides, such as zones or degree classes."""
 
     dimension: str
-    labels: tuple[str, ...]
+    labels: tuple[Any, ...]
 
 
 class Game(Declared):
@@ -159,7 +159,7 @@ class Game(Declared):
         return {}
 
     def observe(self, shares: Shares, policy: Policy) -> dict[str, Array]:
-        """The quantities that `outputs` declares. The policy comes as `recorded_policy` has it."""
+        """The quantities that `outputs` declares."""
         return {}
 
     def recorded_policy(self, policy: Policy) -> Policy:

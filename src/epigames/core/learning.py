@@ -1,19 +1,14 @@
-"""Learning rules: how payoffs turn into a drift of the policy."""
+"""What a learning rule is: how payoffs turn into a drift of the policy."""
 
 import abc
 from typing import Any, ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from epigames.core.parameters import Declared, nonnegative
-
-TIE = 1e-12
-"""Payoffs this close, relative to the best one or to 1, tie under `best-response`."""
-
-_LOG_ZERO = -1e200  # stands for log 0: no drift moves it, and no solver trips over it
+from epigames.errors import InputError
 
 
 class Menu(NamedTuple):
@@ -25,10 +20,6 @@ class Menu(NamedTuple):
 
     def masked(self, values: Array, fill: float) -> Array:
         return values if self.available.all() else jnp.where(self.available, values, fill)
-
-    def excess(self) -> Array:
-        """Each action's payoff above the group's average."""
-        return self.payoffs - jnp.sum(self.policy * self.payoffs, axis=-1, keepdims=True)
 
 
 class Rule(Declared):
@@ -92,25 +83,54 @@ class TargetRule(Rule):
         return self.rate * (self.target(menu) - coordinates)
 
     def advance(self, coordinates: Array, menu: Menu, step: Any) -> Array:
-        return coordinates + jnp.minimum(step * self.rate, 1) * (self.target(menu) - coordinates)
+        # 0.1 × 10 may round past 1. Unlike `minimum`, `where` keeps the whole slope at 1.
+        revising = jnp.where(step * self.rate > 1, 1, step * self.rate)
+        return coordinates + revising * (self.target(menu) - coordinates)
 
     def step_requirements(self, step: Any) -> dict[str, Any]:
         sentence = f'step × rate must be at most 1 under "{self.name}", or shares turn negative'
         return {sentence: step * self.rate <= 1 + 1e-12}
 
 
-class Logit(TargetRule):
-    """Perturbed best response: the target is softmax(λQ). Hota et al. (2023), (11) and (13)."""
+class SwitchRule(Rule):
+    """A revision protocol: ẋ_i = rate·Σ_j (x_j·ρ_ji − x_i·ρ_ij). Liu, Zhao and Zhu, (3).
 
-    name = "logit"
+    Subclass it and give `switch_rates` to add a rule. Within a fixed step h, the share
+    1 − exp(−h·rate·Σ_j ρ_ij) leaves action i, and splits in proportion to ρ_ij.
+    """
 
-    rationality: float = nonnegative(20.0, "λ", "How sharply people prefer the better action")
+    @abc.abstractmethod
+    def switch_rates(self, policy: Array, payoffs: Array) -> Array:
+        """ρ[..., i, j] ≥ 0, the rate from action i to j. Only gaps between payoffs may count."""
 
-    def target(self, menu: Menu) -> Array:
-        best = menu.masked(menu.payoffs, -jnp.inf).max(-1, keepdims=True)
-        shortfall = menu.masked(menu.payoffs - jax.lax.stop_gradient(best), 0)
-        weights = menu.masked(jnp.exp(self.rationality * shortfall), 0)
-        return weights * (1 / weights.sum(-1, keepdims=True))
+    def flow(self, mass: Array, menu: Menu) -> Array:
+        return self.rate * net_inflow(mass, self._rates(menu))
+
+    def move(self, mass: Array, menu: Menu, step: Any) -> Array:
+        rates = self._rates(menu)
+        total = rates.sum(-1)
+        exposure = step * self.rate * total
+        leaving_per_rate = -jnp.expm1(-exposure) / jnp.where(total > 0, total, 1)
+        arriving = jnp.sum((mass * leaving_per_rate)[..., None] * rates, axis=-2)
+        return mass * jnp.exp(-exposure) + arriving
+
+    def _rates(self, menu: Menu) -> Array:
+        rates = jnp.asarray(self.switch_rates(menu.policy, menu.payoffs))
+        shape = (*menu.policy.shape, menu.policy.shape[-1])
+        fits = rates.ndim == len(shape) and all(
+            size in (1, wanted) for size, wanted in zip(rates.shape, shape, strict=True)
+        )
+        if not fits:
+            raise InputError(
+                f"switch_rates() of '{self.name}' has the shape {rates.shape}: give {shape}, with "
+                "the action that is left on the last axis but one, and the new one on the last."
+            )
+        rates = jnp.broadcast_to(rates, (*rates.shape[:-1], shape[-1]))
+        if not menu.available.all():
+            rates = jnp.where(menu.available[..., None, :], rates, 0)
+        return jnp.where(rates < 0, jnp.nan, rates)  # the run then fails, as it must
 
 
-RULES: dict[str, type[Rule]] = {rule.name: rule for rule in (Logit,)}
+def net_inflow(mass: Array, rates: Array) -> Array:
+    """Σ_j (m_j·ρ_ji − m_i·ρ_ij)."""
+    return jnp.sum(mass[..., None] * rates, axis=-2) - mass * rates.sum(-1)

@@ -71,10 +71,12 @@ class Model(eqx.Module):
             drift = self.game.drift(shares, policy)
             return {name: share + step * drift[name] for name, share in shares.items()}
 
-        shares = stepped(state.shares)
-        carried = self.game.carried(shares, lambda g, mass: self.rule.move(mass, menus[g], step))
+        def switching(group: str, mass: Array) -> Array:
+            return self.rule.move(mass, menus[group], step) - mass
+
+        shares, carried = stepped(state.shares), self.game.carried(state.shares, switching)
         return SocialState(
-            shares if carried is None else carried,
+            shares if carried is None else jax.tree.map(jnp.add, shares, carried),
             {g: self.rule.advance(state.behaviour[g], menus[g], step) for g in menus},
             None if state.estimate is None else stepped(state.estimate),
         )
@@ -92,11 +94,11 @@ class Model(eqx.Module):
     def observe(self, state: SocialState) -> dict[str, Array]:
         """The game's outputs, with the two that every game has."""
         game, policy = self.game, self.policy(state)
-        observed = game.observe(state.shares, game.recorded_policy(policy))
+        observed = game.observe(state.shares, policy)
         if set(observed) != set(game.outputs):
             raise InputError(f"observe() of '{game.name}' must return what `outputs` declares.")
         if state.estimate is not None:
-            believed = game.observe(state.estimate, game.recorded_policy(policy))
+            believed = game.observe(state.estimate, policy)
             observed |= {name: believed[name] for name, o in game.outputs.items() if o.believed}
         return observed | {
             "new_infections": self._new_infections(state.shares, policy),

@@ -10,6 +10,8 @@ from typing import Any, Protocol, TypeAlias
 import jax.numpy as jnp
 from jax import Array
 
+MOST_ZONES_UNROLLED = 2  # beyond it, a call to LAPACK is the quicker to compile
+
 Exits: TypeAlias = list[tuple[Array, Array]]
 
 
@@ -105,10 +107,17 @@ class AcrossZones:
         return jnp.sum(share[:, None] * chance, axis=0)
 
     def times(self, chance: Array, other: Array) -> Array:
-        return chance @ other
+        return jnp.sum(chance * other[None, :], axis=1) if other.ndim == 1 else chance @ other
 
     def repeat(self, chance: Array, other: Array) -> Array:
-        return jnp.linalg.solve(jnp.eye(self.zones) - chance, other)
+        matrix = jnp.eye(self.zones) - chance
+        if self.zones > MOST_ZONES_UNROLLED:
+            return jnp.linalg.solve(matrix, other)
+        rows = list(jnp.concatenate([matrix, other.reshape(self.zones, -1)], axis=1))
+        for k in range(self.zones):  # Gauss-Jordan; the matrix is diagonally dominant
+            pivot = rows[k] / rows[k][k]
+            rows = [pivot if i == k else row - row[k] * pivot for i, row in enumerate(rows)]
+        return jnp.stack(rows)[:, self.zones :].reshape(other.shape)
 
     def payoffs(self, reward: Array, discount: Any, value: Array, exits: Exits) -> Array:
         ahead = value[None, None, :]

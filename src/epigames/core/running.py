@@ -14,8 +14,8 @@ from epigames.core.problem import Problem
 from epigames.core.tally import Tally, summands, zeros_like
 
 NOT_FINITE = (
-    "The run gave a value that is not finite. Look for a parameter of extreme size, or a division "
-    "by zero in the game's own code."
+    "The run gave a value that is not finite. Look for a parameter of extreme size, a division "
+    "by zero in a game of your own, or a negative switch rate in a rule of your own."
 )
 
 

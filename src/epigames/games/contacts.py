@@ -53,12 +53,16 @@ def epsilon_parameter(*, assumed: bool) -> Any:
     return declare(0.001, "ε", meaning, Number(0, 1, open_low=True), assumed=assumed)
 
 
+def mean_contacts(policy: Policy, contacts: np.ndarray) -> dict[str, Array]:
+    """Σ_a a·π[a] for each group."""
+    return {
+        g: jnp.sum(rows * np.broadcast_to(contacts, rows.shape), -1) for g, rows in policy.items()
+    }
+
+
 def activity(shares: Shares, policy: Policy, contacts: np.ndarray) -> dict[str, Array]:
     """The contacts that each state's people seek, e^s = d[s]·Σ_a a·π[a | s]."""
-    mean = {
-        g: jnp.sum(policy[g] * jnp.expand_dims(contacts, range(policy[g].ndim - 1)), -1)
-        for g in GROUPS
-    }
+    mean = mean_contacts(policy, contacts)
     return {state: shares[state] * mean[g] for g, states in GROUPS.items() for state in states}
 
 

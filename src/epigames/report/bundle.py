@@ -17,9 +17,10 @@ def bundle(
     result: xr.Dataset,
     csv: Mapping[str, Iterable[pd.DataFrame]],
     tables: Sequence[Table],
+    command: str,
     findings: Sequence[str] = (),
 ) -> dict[str, Content]:
-    image, scenario = png(result), result.attrs["scenario"]
+    image, scenario = png(result), f"# To run this again: {command}\n{result.attrs['scenario']}"
     notes = result.attrs.get("notes", "").splitlines()
     sections = [
         Section("Results", findings, tables),

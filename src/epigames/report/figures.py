@@ -32,9 +32,16 @@ def png(result: xr.Dataset) -> bytes:
     return image.getvalue()
 
 
+def _has_an_axis(result: xr.Dataset) -> bool:
+    """False for a result that has been cut down to one moment or one point."""
+    if "time" in result.coords:
+        return "time" in result.dims
+    return "failure" not in result or result.failure.ndim > 0
+
+
 def _drawn(result: xr.Dataset, new_figure: Callable[[], Figure]) -> Figure:
     kind = result.attrs.get("kind") if isinstance(result, xr.Dataset) else None
-    if kind not in _DRAWINGS:
+    if kind not in _DRAWINGS or not _has_an_axis(result):
         raise InputError(
             "plot takes the whole Dataset that an analysis such as simulate or sweep returned. "
             "For one variable use its own .plot()."

@@ -22,8 +22,8 @@ Content: TypeAlias = bytes | str | Callable[[Any], None]
 class Folder:
     """A folder whose manifest holds the checksum of each file that epigames wrote there."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, command: str) -> None:
+        self.path, self.command = path, command
 
     def check(self, names: Iterable[str]) -> None:
         """Refuse now, before any work, if these files could not be written later."""
@@ -50,7 +50,12 @@ class Folder:
                 written = self._manifest()
                 for name, path in staged.items():
                     written[name] = [c for c in (_checksum(self.path / name), _checksum(path)) if c]
-                manifest = {"format": FORMAT, "epigames_version": __version__, "files": written}
+                manifest = {
+                    "format": FORMAT,
+                    "epigames_version": __version__,
+                    "command": self.command,
+                    "files": written,
+                }
                 text = json.dumps(manifest, indent=1)
                 _stage(Path(scratch, MANIFEST), text).replace(self.path / MANIFEST)
                 for name, path in staged.items():
@@ -72,13 +77,19 @@ class Folder:
             return {}
         try:
             manifest = json.loads(path.read_bytes())
-            if manifest["format"] == FORMAT:
-                return {name: list(sums) for name, sums in manifest["files"].items()}
+            written = {name: list(sums) for name, sums in manifest["files"].items()}
+            readable, command = manifest["format"] == FORMAT, manifest["command"]
         except (ValueError, KeyError, TypeError, AttributeError):
-            pass
-        raise InputError(
-            f"{path} is damaged, or comes from a newer epigames. Choose another folder with --out."
-        )
+            readable = False
+        if not readable:
+            cause = f"{path} is damaged, or comes from a newer epigames"
+        elif command not in (self.command, "show"):
+            cause = (
+                f"{self.path} holds the results of `{command}`, which must not be mixed with others"
+            )
+        else:
+            return written
+        raise InputError(f"{cause}. Choose another folder with --out.")
 
 
 def _stage(path: Path, content: Content) -> Path:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, DateFormatter
 from matplotlib.figure import Figure
 
 from epigames.report.style import legend_beside, pen, wrapped
@@ -23,23 +24,25 @@ def draw_run(figure: Figure, result: xr.Dataset) -> None:
     runs = {str(name): _own_times(result.sel(run=name)) for name in result.run.values}
     detailed = dict(list(runs.items())[:MOST_RUNS])
     places = _largest_places(result, game["place"])
-    panels, lead = game["panels"], int(len(runs) > 1)
+    lead = int(len(runs) > 1)
+    panels = [panel for panel in game["panels"] if _says_something(panel, result, lead)]
     dated = "date" in result.coords and not np.isnat(result.date.values).any()
 
     columns = len(detailed) * len(places)
     figure.set_size_inches(2.2 + max(2.9 * columns, 4.8), 0.7 + 1.9 * (len(panels) + lead))
     grid = figure.add_gridspec(len(panels) + lead, columns)
-    cut = len(detailed) < len(runs) or (game["place"] and result.sizes[game["place"]] > len(places))
-    figure.suptitle(
-        wrapped(result.attrs["title"], 70)
-        + ("\n(in detail: the first runs and the largest zones or classes only)" if cut else "")
-    )
+    lines = [wrapped(result.attrs["title"], int(9 * figure.get_figwidth()))]
+    if len(detailed) < len(runs):
+        lines.append(f"(in detail: the first {len(detailed)} of {len(runs)} runs)")
+    if game["place"] and (count := result.sizes[game["place"]]) > len(places):
+        lines.append(f"(in detail: the {len(places)} most populous of {count} {game['place']}s)")
+    figure.suptitle("\n".join(lines))
     if lead:
         axes = figure.add_subplot(grid[0, :])
         for index, (name, run) in enumerate(runs.items()):
             axes.plot(_clock(run, dated), run.infected, label=name, **pen(index))
-        axes.set(xlabel="Date" if dated else "Day", ylabel="Share infected", ylim=(0, None))
-        axes.margins(x=0)
+        axes.set(ylabel="Share infected", ylim=(0, None))
+        _label_clock(axes, dated)
         legend_beside(axes)
 
     previous_titles: list[str] = []
@@ -47,9 +50,15 @@ def draw_run(figure: Figure, result: xr.Dataset) -> None:
         split = places if panel["per_place"] else [None]
         span = len(places) // len(split)
         cells = [(name, run, place) for name, run in detailed.items() for place in split]
-        titles = [_title(name if lead else None, game["place"], place) for name, _, place in cells]
+        titles = [
+            _title(name if lead else None, game["place"], place if len(places) > 1 else None)
+            for name, _, place in cells
+        ]
         curves = [dict(_curves(panel, game, run, place)) for _, run, place in cells]
-        pens = {label: pen(index) for index, label in enumerate(_worth_drawing(panel, curves))}
+        pens = {
+            label: pen(index) | {"zorder": 2 + index / 100}  # which also orders the legend
+            for index, label in enumerate(_worth_drawing(panel, curves))
+        }
         strip: list[Axes] = []
         for column, ((_, run, _), cell) in enumerate(zip(cells, curves, strict=True)):
             slot = grid[row, column * span : (column + 1) * span]
@@ -57,7 +66,7 @@ def draw_run(figure: Figure, result: xr.Dataset) -> None:
             _draw_cell(axes, panel, run, {k: v for k, v in cell.items() if k in pens}, pens, dated)
             axes.set_title("" if titles == previous_titles else titles[column])
             strip.append(axes)
-        if min(np.min(curve) for cell in curves for curve in cell.values()) >= 0:
+        if min(np.nan_to_num(curve).min() for cell in curves for curve in cell.values()) >= 0:
             strip[0].set_ylim(bottom=-0.02 * strip[0].get_ylim()[1])
         strip[0].set_ylabel(wrapped(panel["label"], 25))
         legend_beside(strip[-1], strip)
@@ -80,9 +89,17 @@ def _draw_cell(
         axes.set_xlabel("Share infected")
         return
     for label, curve in curves.items():
-        axes.plot(_clock(run, dated), curve, label=label, **pens[label])
+        if panel["kind"] != "policy" or curve.any() or len(curves) == 1:
+            axes.plot(_clock(run, dated), curve, label=label, **pens[label])
+    _label_clock(axes, dated)
+
+
+def _label_clock(axes: Axes, dated: bool) -> None:
     axes.set_xlabel("Date" if dated else "Day")
     axes.margins(x=0)
+    if dated:
+        axes.xaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=5))
+        axes.xaxis.set_major_formatter(DateFormatter("%d %b\n%Y"))
 
 
 def _curves(
@@ -107,15 +124,20 @@ def _curves(
 
 
 def _worth_drawing(panel: dict[str, Any], curves: list[dict[str, np.ndarray]]) -> list[str]:
-    """The labels of a row. Of many actions, those that hardly anybody takes are left out."""
+    """The labels of a row. Many actions go by how much they are taken, if at all."""
     labels = list(dict.fromkeys(label for cell in curves for label in cell))
     if panel["kind"] != "policy" or len(labels) <= 3:
         return labels
     use = {label: max(np.mean(cell.get(label, 0)) for cell in curves) for label in labels}
     most_used = sorted(labels, key=lambda label: -use[label])[:MOST_CURVES]
-    return [
-        label for label in labels if label in most_used and use[label] > NEGLIGIBLE
-    ] or most_used
+    return [label for label in most_used if use[label] > NEGLIGIBLE] or most_used
+
+
+def _says_something(panel: dict[str, Any], result: xr.Dataset, lead: int) -> bool:
+    """Not so a repeat of the leading row, or outputs that are zero throughout."""
+    if panel["kind"] == "outputs":
+        return any(result[name].fillna(0).any() for name in panel["names"])
+    return not (lead and panel["label"] == "Share infected")
 
 
 def _largest_places(result: xr.Dataset, dimension: str | None) -> list[Any]:

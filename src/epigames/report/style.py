@@ -19,7 +19,6 @@ STYLE: Any = {
     "axes.titlesize": 10,
     "axes.titleweight": "bold",
     "axes.formatter.useoffset": False,
-    "date.converter": "concise",
     "figure.constrained_layout.use": True,
     "figure.titlesize": 12,
     "font.size": 9,
@@ -58,5 +57,6 @@ def legend_beside(axes: Axes, sources: Sequence[Axes] = (), title: str | None = 
         for k, line in named.items()
         if not k.startswith("_child")
     }
+    named = dict(sorted(named.items(), key=lambda item: item[1].get_zorder()))
     if len(named) > 1 or title:
         axes.legend(named.values(), named, loc="center left", bbox_to_anchor=(1, 0.5), title=title)

@@ -43,7 +43,7 @@ def cell(value: Any) -> str:
 
 def setting(value: Any) -> str:
     """A value that the user chose, with the digits that they gave it."""
-    return value if isinstance(value, str) else f"{value:.6g}"
+    return value if isinstance(value, str) else f"{value:.12g}"
 
 
 def metric_names(result: xr.Dataset) -> list[str]:

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from epigames.core.game import Game
-from epigames.core.learning import RULES, Rule
+from epigames.core.learning import Rule
+from epigames.core.rules import RULES
 from epigames.errors import USER_MODULE, InputError, shown, unknown
 from epigames.games import GAMES
 

@@ -1,6 +1,7 @@
 """The immutable scenario, and `load`."""
 
 import copy
+import difflib
 import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -35,6 +36,7 @@ class Scenario:
         self._variants = self._parse_variants(document.pop("variants", {}))
         self._given = self._parse(document, short_keys=False)
         self._resolve()
+        self.runs()  # so that a bad variant is refused now
 
     @property
     def game(self) -> Game:
@@ -44,7 +46,18 @@ class Scenario:
     @property
     def variants(self) -> dict[str, "Scenario"]:
         """Each variant as a scenario of its own."""
-        return dict(self._resolved_variants)
+        resolved = {}
+        for name, overrides in self._variants.items():
+            with within(f"Variant {shown(name)}"):
+                resolved[name] = variant = self.set(overrides, variants={})
+                for key, value in overrides.items():
+                    unset = value is None and variant._settings.get(key) is None
+                    if unset and self._settings.get(key) is not None:
+                        raise InputError(
+                            f"A file cannot say that {key} is unset. Leave it out of the baseline, "
+                            "and set it in the variants that need it."
+                        )
+        return resolved
 
     def runs(self) -> dict[str, "Scenario"]:
         """The baseline, then each variant."""
@@ -71,7 +84,7 @@ class Scenario:
 
     def to_toml(self, *, comments: bool = False) -> str:
         """A scenario file that gives every value, so that it does not depend on the defaults."""
-        variants = {name: variant.settings for name, variant in self._resolved_variants.items()}
+        variants = {name: variant.settings for name, variant in self.variants.items()}
         return to_toml(self.schema, self._settings, variants, comments)
 
     def __repr__(self) -> str:
@@ -88,6 +101,26 @@ class Scenario:
     def settings(self) -> dict[str, Any]:
         """Every setting in canonical form, by full key."""
         return dict(self._settings)
+
+    def notes(self, varied: Collection[str] = ()) -> list[str]:
+        """What a user should know about these settings, and about varying the keys `varied`."""
+        model = self._problem.model
+        idle = [
+            k
+            for k in self._given
+            if k.startswith("learning.") and k not in (RULE, *model.settings())
+        ]
+        changed = {key for change in self._settings.get("change", ()) for key in change.values}
+        overridden = [
+            f"A change sets {k}: the varied values hold only until then."
+            for k in varied
+            if k in changed
+        ]
+        return (
+            model.game.notes()
+            + overridden
+            + [f'{k} has no effect under "{model.rule.name}".' for k in idle]
+        )
 
     def problem(
         self, values: Mapping[str, Any] | None = None, free: Collection[str] = ()
@@ -106,11 +139,6 @@ class Scenario:
         self._settings = building.with_defaults(self.schema, self._given)
         self._problem = building.build(self._game, self._settings)
         building.check_requirements(self._problem, self._settings)
-        resolved = {}
-        for name, overrides in self._variants.items():
-            with within(f"Variant {shown(name)}"):
-                resolved[name] = self.set(overrides, variants={})
-        self._resolved_variants: dict[str, Scenario] = resolved
 
     def _parse(self, document: Mapping[str, Any], *, short_keys: bool) -> dict[str, Any]:
         flat = flatten(document)
@@ -171,11 +199,22 @@ def load(source: str | os.PathLike[str]) -> Scenario:
         return from_document(read_document(path))
 
 
+def as_scenario(source: Any) -> Scenario:
+    """The argument of an analysis, which may also be what `load` takes."""
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return load(source)
+    raise InputError(f"{shown(source)} is not a scenario. Make one with load() or Scenario().")
+
+
 def from_document(document: Mapping[str, Any]) -> Scenario:
     check_format(document.get("format", 1))
     if "game" not in document:
+        near = difflib.get_close_matches("game", document, n=1)
+        typo = f" (there is {shown(near[0])})" if near else ""
         raise InputError(
-            "The key `game` is missing. Add it above every table: game = one of "
+            f"The key `game` is missing{typo}. Add it above every table: game = one of "
             f"{', '.join(registry.games)}, in quotes."
         )
     return Scenario(**document)

@@ -36,7 +36,7 @@ class Date:
         return value
 
     def __str__(self) -> str:
-        return "a date from the year 1600 on, such as 2020-03-01"
+        return "a date in the years 1600 to 9000, such as 2020-03-01"
 
 
 @dataclass(frozen=True)
@@ -90,6 +90,8 @@ class Schema:
         """The full form of a key, of which the last part is enough where it is unambiguous."""
         if key in self.declarations or key in also or key.startswith("initial_policy."):
             return key
+        if key.startswith(("variants.", "change.")):
+            raise InputError(f"{key} cannot be set on its own. Edit it in a scenario file.")
         matches = [
             full
             for full in self.declarations

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from epigames.core.domains import PROBABILITY, checked
+from epigames.core.domains import PROBABILITY, check_sum, checked
 from epigames.core.game import Game
 from epigames.errors import InputError, shown, unknown
 
@@ -33,7 +33,8 @@ def policy_rows(given: Mapping[str, Any], game: Game) -> dict[str, np.ndarray]:
     owners = (group for group in rows for _ in range(len(menus) // len(rows)))
     for label in given:
         if label not in menus and label not in rows:
-            raise unknown("group in [initial_policy]:", label, {**rows, **menus})
+            error = unknown("group in [initial_policy]:", label, {**rows, **menus})
+            raise InputError(f"{error} Give a group's whole policy, as {{ ACTION = SHARE, ... }}.")
     for (label, actions), group, row in zip(menus.items(), owners, each_row, strict=True):
         key = label if label in given else group
         if key in given:
@@ -56,6 +57,5 @@ def _distribution(key: str, given: Any, actions: tuple[str, ...]) -> np.ndarray:
         if action not in index:
             raise unknown(f"action in {key} (put its name in quotes):", action, actions)
         row[index[action]] = checked(f"{key}.{action}", probability, PROBABILITY)
-    if abs(row.sum() - 1) > 1e-9:
-        raise InputError(f"{key} adds up to {row.sum():.10g}: give probabilities that add up to 1.")
+    check_sum(key, row)
     return row / row.sum()

@@ -1,0 +1,47 @@
+"""The SIS benchmark of mean-field game solvers."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from epigames.core.game import Flows, Policy, Shares
+from epigames.core.markov import MarkovGame
+from epigames.core.outputs import Panel
+from epigames.core.parameters import discount_factor, nonnegative, probability
+from epigames.games.protection import SIS_NAMES
+
+
+class Distancing(MarkovGame):
+    """Each day a person goes out, or keeps a distance at a cost and is safe.
+
+    The environment `susceptible_infected` of MFGLib 0.3.0.
+    """
+
+    name = "distancing"
+    states = ("S", "I")
+    state_names = SIS_NAMES
+    actions = ("out", "distance")
+    flows_are_proven = True
+    defaults = {
+        "days": 50,
+        "step": 1,
+        "learning": {"rule": "logit", "rationality": 10, "rate": 0.2},
+        "initial": {"I": 0.6},
+    }
+
+    transmission: float = probability(0.81, "", "Chance of infection when out, if all are infected")
+    recovery: float = probability(0.3, "", "Daily chance of recovering")
+    distancing_cost: float = nonnegative(0.5, "", "Cost of a day's distancing; illness costs 1")
+    discount: float = discount_factor(0.9, assumed=True)
+
+    panels = (
+        Panel("states", "Share infected", ("I",)),
+        Panel("policy", "Share of the susceptible who distance", ("S", "distance")),
+    )
+
+    def flows(self, shares: Shares, policy: Policy) -> Flows:
+        infection = jnp.array([self.transmission * shares["I"], 0])
+        return {("S", "I"): infection, ("I", "S"): self.recovery}
+
+    def rewards(self, shares: Shares, policy: Policy) -> dict[str, Array]:
+        effort = jnp.array([0, self.distancing_cost])
+        return {"S": -effort, "I": -effort - 1}

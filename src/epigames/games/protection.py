@@ -1,0 +1,64 @@
+"""Forward-looking protection against an SIS epidemic."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from epigames.core.game import Flows, Policy, Shares
+from epigames.core.markov import MarkovGame
+from epigames.core.outputs import Panel
+from epigames.core.parameters import discount_factor, nonnegative, probability
+
+SIS_NAMES = {"S": "susceptible", "I": "infected"}
+
+
+class Protection(MarkovGame):
+    """SIS with costly, partly effective protection.
+
+    Maitra, Hota and Srivastava (2023), "SIS epidemic propagation under strategic non-myopic
+    protection: a dynamic population game approach", IEEE Control Systems Letters, (1)-(5).
+    """
+
+    name = "protection"
+    states = ("S", "I")
+    state_names = SIS_NAMES
+    actions = ("protect", "unprotected")
+    flows_are_proven = True
+    defaults = {
+        "days": 100,
+        "step": 1,
+        "learning": {"rule": "logit", "rationality": 20, "rate": 1},
+        "initial": {"I": 0.1},
+    }
+
+    transmission_protected: float = probability(0.6, "β_P", "Infectiousness when protected")
+    transmission_unprotected: float = probability(0.7, "β_U", "Infectiousness when unprotected")
+    protection_factor: float = probability(0.3, "γ", "Share of the risk that protection leaves")
+    recovery: float = probability(0.05, "δ", "Daily chance of recovering")
+    protection_cost: float = nonnegative(5.75, "C_P", "Daily cost of protection")
+    violation_cost: float = nonnegative(10, "C_U", "Daily cost of being infected and unprotected")
+    illness_cost: float = nonnegative(5, "C_I", "Daily cost of being infected")
+    discount: float = discount_factor(0.9)
+
+    panels = (
+        Panel("states", "Share infected", ("I",)),
+        Panel("policy", "Share of the susceptible who protect", ("S", "protect")),
+    )
+
+    def flows(self, shares: Shares, policy: Policy) -> Flows:
+        return {("S", "I"): infection_chance(self, shares, policy), ("I", "S"): self.recovery}
+
+    def rewards(self, shares: Shares, policy: Policy) -> dict[str, Array]:
+        """§II-C."""
+        return {
+            "S": -jnp.array([self.protection_cost, 0]),
+            "I": -jnp.array([self.protection_cost, self.violation_cost]) - self.illness_cost,
+        }
+
+
+def infection_chance(game: Any, shares: Shares, policy: Policy) -> Array:
+    """γ·β_π·d[I] with protection and β_π·d[I] without, where β_π = β_P·π[P|I] + β_U·π[U|I]."""
+    protected, unprotected = policy["I"]
+    beta = game.transmission_protected * protected + game.transmission_unprotected * unprotected
+    return beta * shares["I"] * jnp.array([game.protection_factor, 1])

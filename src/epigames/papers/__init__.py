@@ -1,0 +1,1 @@
+"""The source papers redrawn, and their claims put to the test."""
