@@ -57,9 +57,8 @@ def ratios() -> Iterator[Ratio]:
     c, loop = on_cores(1, yardstick_nanoseconds), on_cores(1, numpy_nanoseconds)
     turns = [[on_cores(count, sweep_nanoseconds) for count in (1, 2)] for _ in range(3)]
     one, two = np.min(turns, axis=0)
-    yield Ratio("Sweep / C, time per step", one / c, f"{one:.0f} and {c:.0f} ns", at_most=5)
-    yield Ratio("NumPy loop / sweep, time per step", loop / one, f"{loop:,.0f} ns", at_least=250)
-    yield Ratio("Sweep, speed on two cores / one", one / two, f"{two:.0f} ns", at_least=1.6)
+    yield Ratio.of("Sweep / C, time per step", one, c, "ns", at_most=5)
+    yield Ratio.of("NumPy loop / sweep, time per step", loop, one, "ns", at_least=250)
+    yield Ratio.of("Sweep, speed on two cores / one", one, two, "ns", at_least=1.6)
     run, imports = start_up_seconds()
-    detail = f"{run:.2f} and {imports:.2f} s"
-    yield Ratio("Repeated run --json / importing JAX and xarray", run / imports, detail, at_most=2)
+    yield Ratio.of("Repeated run --json / importing JAX and xarray", run, imports, "s", at_most=2)

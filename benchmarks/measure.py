@@ -16,12 +16,17 @@ class Ratio(NamedTuple):
     at_most: float | None = None
     at_least: float | None = None
 
+    @classmethod
+    def of(cls, what: str, top: float, bottom: float, unit: str, **target: float) -> "Ratio":
+        return cls(what, top / bottom, f"{top:,.4g} and {bottom:,.4g} {unit}", **target)
+
     def __str__(self) -> str:
+        target, met = "", True
         if self.at_most is not None:
             target, met = f"at most {self.at_most:g}", self.value <= self.at_most
-        else:
+        if self.at_least is not None:
             target, met = f"at least {self.at_least:g}", self.value >= self.at_least
-        verdict = "ok" if met else "MISSED"
+        verdict = ("ok" if met else "MISSED") if target else ""
         return f"{self.what:<58}{self.value:>9.2f}  {target:<14}{verdict:<8}{self.detail}"
 
 

@@ -1,4 +1,4 @@
-"""Part 2 of Hota's 2025 talk, with one dense chain over (state, zone)."""
+"""Part 2 of Hota's 2025 talk, with a dense kernel over (state, zone)."""
 
 import numpy as np
 
@@ -41,30 +41,41 @@ def health(p, d, pi):
     return P, mass.sum()
 
 
-def chain(P, pi):
-    n = pi.shape[0] * pi.shape[1]
-    return (P.transpose(0, 1, 3, 2) @ pi).reshape(n, n)
+def dense_kernel(P, pi):
+    """The chain of the talk's (1), and V ↦ p·V, from the whole p[s⁺, l⁺ | s, l, a, l̃]."""
+    states, zones = pi.shape[:2]
+    kernel = P[:, :, :, None, :, None] * np.eye(zones)[:, None, :]
+    kernel = kernel.reshape(states * zones, -1, states * zones)
+    chain = (pi.reshape(states * zones, 1, -1) @ kernel)[:, 0]
+    return chain, lambda V: (kernel @ V).reshape(pi.shape)
 
 
-def bellman(P, r, pi, alpha):
-    K = chain(P, pi)
-    V = np.linalg.solve(np.eye(len(K)) - alpha * K, (pi * r).sum((2, 3)).ravel())
-    return r + alpha * P @ V.reshape(pi.shape[:2])
+def factored_kernel(P, pi):
+    """The same, tuned by hand: it uses that l⁺ = l̃, and only the chain is dense."""
+    states, zones = pi.shape[:2]
+    chain = (P.transpose(0, 1, 3, 2) @ pi).reshape(states * zones, -1)
+    return chain, lambda V: P @ V.reshape(states, zones)
 
 
-def action_values(p, d, pi, P, r):
+def bellman(kernel, r, pi, alpha):
+    chain, ahead = kernel
+    V = np.linalg.solve(np.eye(len(chain)) - alpha * chain, (pi * r).sum((2, 3)).ravel())
+    return r + alpha * ahead(V)
+
+
+def action_values(p, d, pi, P, r, kernel):
     w = np.array([np.maximum(d[S], p["epsilon"]), d[A], d[U]])
     w /= w.sum(0)
     if p["belief"] == "pooled":
         merged = np.stack([P[..., [S, A, U]].sum(-1), P[..., I], P[..., R]], -1)
         hat = np.stack([np.einsum("sl,slat->lat", w, merged[[S, A, U]]), merged[I], merged[R]])
-        return bellman(hat, r[[S, I, R]], pi[[S, I, R]], p["discount"])
-    Q = bellman(P, r, pi, p["discount"])
+        return bellman(dense_kernel(hat, pi[[S, I, R]]), r[[S, I, R]], pi[[S, I, R]], p["discount"])
+    Q = bellman(kernel, r, pi, p["discount"])
     unaware = Q[S] if p["belief"] == "susceptible" else np.einsum("sl,slam->lam", w, Q[[S, A, U]])
     return np.array([unaware, Q[I], Q[R]])
 
 
-def run(parameters, days=200, h=1, lam=10, eta=0.2, estimate=None):
+def run(parameters, days=200, h=1, lam=10, eta=0.2, estimate=None, build=dense_kernel):
     p = DEFAULTS | parameters
     zones, a = len(p["zone_shares"]), np.arange(p["max_contacts"] + 1)
     limits = np.array([np.broadcast_to(p["contact_limit" + s], zones) for s in SUFFIXES])[GROUP_OF]
@@ -76,21 +87,22 @@ def run(parameters, days=200, h=1, lam=10, eta=0.2, estimate=None):
     d[S] = p["zone_shares"]
     d[:, 0] = d[S, 0] * np.array([0.97, 0.02, 0.01, 0, 0])
 
-    def advanced(d, P):
-        return (1 - h) * d + h * (d.ravel() @ chain(P, pi)).reshape(d.shape)
+    def advanced(d, kernel):
+        return (1 - h) * d + h * (d.ravel() @ kernel[0]).reshape(d.shape)
 
     infected, totals, steps = [d[[A, I]].sum()], np.zeros(3), round(days / h)
     for _ in range(steps):
         P, activity = health(p, d, pi)
+        kernel = build(P, pi)
         if estimate is None:
-            Q = action_values(p, d, pi, P, r)
+            Q = action_values(p, d, pi, P, r, kernel)
         else:
             believed = health(p, estimate, pi)[0]
-            Q = action_values(p, estimate, pi, believed, r)
-            estimate = advanced(estimate, believed)
+            Q = action_values(p, estimate, pi, believed, r, build(believed, pi))
+            estimate = advanced(estimate, build(believed, pi))
         new = d[S] @ (pi[S].sum(2) * P[S, :, :, A]).sum(1)
         totals += [new, (d * (pi * r).sum((2, 3))).sum(), activity]
-        d = advanced(d, P)
+        d = advanced(d, kernel)
         choice = np.exp(lam * (Q - Q.max((2, 3), keepdims=True)))
         pi = (1 - h * eta) * pi + h * eta * (choice / choice.sum((2, 3), keepdims=True))[GROUP_OF]
         infected.append(d[[A, I]].sum())

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
+from jax.scipy.linalg import solve_triangular
 
 MOST_ZONES_UNROLLED = 2  # beyond it, a call to LAPACK is the quicker to compile
 
@@ -112,7 +113,7 @@ class AcrossZones:
     def repeat(self, chance: Array, other: Array) -> Array:
         matrix = jnp.eye(self.zones) - chance
         if self.zones > MOST_ZONES_UNROLLED:
-            return jnp.linalg.solve(matrix, other)
+            return _solve_dominant(matrix, other)
         rows = list(jnp.concatenate([matrix, other.reshape(self.zones, -1)], axis=1))
         for k in range(self.zones):  # Gauss-Jordan; the matrix is diagonally dominant
             pivot = rows[k] / rows[k][k]
@@ -124,3 +125,10 @@ class AcrossZones:
         for flow, target in exits:
             ahead += jnp.atleast_2d(flow)[..., None] * (target - value)[None, None, :]
         return (self.split(reward) + discount * ahead).reshape(reward.shape)
+
+
+def _solve_dominant(matrix: Array, right: Array) -> Array:
+    """matrix⁻¹·right for dominant diagonals. LU of the transpose then swaps no rows to undo."""
+    factors = lax.linalg.lu(matrix.T)[0]
+    halfway = solve_triangular(factors, right, trans="T")
+    return solve_triangular(factors, halfway, trans="T", lower=True, unit_diagonal=True)
