@@ -13,6 +13,8 @@ from epigames.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
     from epigames import theory
+    from epigames.analysis.equilibrium.foresight import exploitability, foresight
+    from epigames.analysis.equilibrium.stationary import equilibria
     from epigames.analysis.metrics import metrics
     from epigames.analysis.simulate import compare, simulate
     from epigames.analysis.sweep import sweep
@@ -39,6 +41,9 @@ __all__ = [
     "choice",
     "compare",
     "discount_factor",
+    "equilibria",
+    "exploitability",
+    "foresight",
     "load",
     "metrics",
     "nonnegative",
@@ -52,6 +57,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "analysis.equilibrium.foresight": ("exploitability", "foresight"),
+    "analysis.equilibrium.stationary": ("equilibria",),
     "analysis.metrics": ("metrics",),
     "analysis.simulate": ("compare", "simulate"),
     "analysis.sweep": ("sweep",),

@@ -4,6 +4,7 @@ import datetime
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 USER_MODULE = "epigames_user_file"
 """The module name under which a `--game` file runs, by which its errors are told from ours."""
@@ -14,7 +15,15 @@ class InputError(ValueError):
 
 
 class ComputationError(RuntimeError):
-    """The input is valid, but no trustworthy answer came out. The command line exits with 3."""
+    """The input is valid, but no trustworthy answer came out. The command line exits with 3.
+
+    Attributes:
+        attempt: The best that was found, where there is one. It is no answer.
+    """
+
+    def __init__(self, message: str, attempt: Any = None) -> None:
+        super().__init__(message)
+        self.attempt = attempt
 
 
 def shown(value: object) -> str:

@@ -101,6 +101,12 @@ class Grid:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    def columns(self, first: int, last: int) -> dict[str, np.ndarray]:
+        """The numeric settings at the points from `first` up to `last`, by full key."""
+        indices = np.unravel_index(np.arange(first, last), self.shape)
+        pairs = zip(self.axes, indices, strict=True)
+        return {a.key: np.asarray(a.values, dtype=float)[i] for a, i in pairs if a.numeric}
+
 
 def check_size(points: int) -> None:
     if points > MOST_POINTS:

@@ -69,7 +69,7 @@ def evaluate(
         found, faults = map_blocks(function, inputs, block_size(size), progress)
     else:
         found, faults = jax.tree.map(lambda x: np.array(x)[None], function({}))
-    reasons = results.failure_reasons(faults, game)
+    reasons = results.failure_reasons(faults, game, len(found["welfare"]))
     failed = reasons != ""
     return Batch({name: np.where(failed, np.nan, x) for name, x in found.items()}, reasons)
 

@@ -48,9 +48,9 @@ def metric_attributes(name: str) -> dict[str, str]:
     return {"long_name": label, "role": "metric"}
 
 
-def failure_reasons(faults: Mapping[str, Any], game: Game) -> np.ndarray:
+def failure_reasons(faults: Mapping[str, Any], game: Game, runs: int) -> np.ndarray:
     """For each run of a batch, why it failed, or "" if it did not."""
-    reasons = np.full(len(faults[NOT_FINITE]), "", dtype=object)
+    reasons = np.full(runs, "", dtype=object)
     for sentence, happened in faults.items():
         happened = np.asarray(happened).reshape(len(reasons), -1)
         for column in np.flatnonzero(happened.any(0))[::-1]:
@@ -72,6 +72,6 @@ def failure(reason: str, lead: str = "") -> Exception:
 
 def raise_on_fault(faults: Mapping[str, Any], game: Game) -> None:
     """Raise the reason why a single run failed, if it did."""
-    [reason] = failure_reasons({k: np.asarray(v)[None] for k, v in faults.items()}, game)
+    [reason] = failure_reasons({k: np.asarray(v)[None] for k, v in faults.items()}, game, 1)
     if reason:
         raise failure(reason)

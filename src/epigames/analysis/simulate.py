@@ -6,7 +6,7 @@ import xarray as xr
 
 from epigames.analysis import results
 from epigames.analysis.trajectories import join_runs, labelled, record, saved_ticks
-from epigames.core.batching import Progress, compiled
+from epigames.core.batching import Progress, compiled, take
 from epigames.core.problem import Problem
 from epigames.core.running import Legs, Outcome, run
 from epigames.errors import shown, within
@@ -32,7 +32,7 @@ def simulate(scenario: Scenario) -> xr.Dataset:
     outcome = jax.device_get(_recorded_run(problem, legs))
     results.raise_on_fault(outcome.faults, scenario.game)
     rows = np.searchsorted(legs.start, saved) if len(saved) < len(legs.start) else slice(None)
-    records = jax.tree.map(lambda column: column[rows], outcome.records)
+    records = take(rows, outcome.records)
     days = problem.stepper.day(saved)
     return labelled(scenario, days, outcome._replace(records=records), _notes(scenario, outcome))
 

@@ -107,8 +107,7 @@ def labelled(
 
     dataset = xr.Dataset(variables, coordinates, results.stamp("run", scenario.set(variants={})))
     dataset.attrs |= {"notes": "\n".join(notes), "figure": figure_description(game)}
-    start = scenario["start"]
-    return dataset if start is None else dataset.assign_coords(date=_dates(start, dataset))
+    return with_dates(dataset, scenario["start"])
 
 
 def policy_table(
@@ -159,9 +158,13 @@ def join_runs(runs: Mapping[str, xr.Dataset]) -> xr.Dataset:
     joined = xr.concat(aligned, "run", data_vars="all", join="exact").assign_coords(run=list(runs))
     starts = [one.date.values[0] if "date" in one.coords else None for one in runs.values()]
     if len(set(starts)) == 1:
-        return joined if starts[0] is None else joined.assign_coords(date=_dates(starts[0], joined))
+        return with_dates(joined, starts[0])
     dates = [_dates("NaT" if start is None else start, joined)[1] for start in starts]
     return joined.assign_coords(date=(("run", "time"), dates))
+
+
+def with_dates(dataset: xr.Dataset, start: Any) -> xr.Dataset:
+    return dataset if start is None else dataset.assign_coords(date=_dates(start, dataset))
 
 
 def _dates(start: Any, dataset: xr.Dataset) -> tuple[str, np.ndarray]:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from epigames._version import __version__
-from epigames.cli import listing, run, show, sweep, terminal
+from epigames.cli import equilibrium, listing, reproduce, run, show, sweep, terminal
 from epigames.errors import USER_MODULE, ComputationError, InputError
 
 app = typer.Typer(
@@ -22,6 +22,8 @@ app.command("list")(listing.list_scenarios)
 app.command()(show.show)
 app.command()(run.run)
 app.command()(sweep.sweep)
+app.command()(equilibrium.equilibrium)
+app.command()(reproduce.reproduce)
 
 
 def _print_version(wanted: bool) -> None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from epigames.cli.ranges import FORMS
 from epigames.report.folder import Content, Folder
 from epigames.scenario.reading import parse_value, split_assignment
 
@@ -34,6 +35,12 @@ Out = Annotated[
 Json = Annotated[
     bool, typer.Option("--json", help="Print JSON alone, and write no files unless --out is given.")
 ]
+
+Vary = Annotated[
+    list[str] | None,
+    typer.Option("--vary", metavar="NAME=VALUES", help=f"{FORMS}. May be repeated."),
+]
+Seed = Annotated[int, typer.Option("--seed", help="The seed of the random draws.")]
 
 COMMON_FILES = ("result.nc", "figure.png", "report.html", "scenario.toml")
 

@@ -1,11 +1,7 @@
 """`epigames sweep`."""
 
-from typing import Annotated
-
-import typer
-
 from epigames.cli import options, terminal
-from epigames.cli.ranges import FORMS, parse_vary
+from epigames.cli.ranges import parse_vary
 
 FILES = (*options.COMMON_FILES, "sweep.csv")
 MOST_ROWS_SHOWN = 30
@@ -13,9 +9,7 @@ MOST_ROWS_SHOWN = 30
 
 def sweep(
     source: options.Source,
-    vary: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUES", help=f"{FORMS}. May be repeated.")
-    ] = None,
+    vary: options.Vary = None,
     assignments: options.Set = None,
     game_files: options.GameFiles = None,
     out: options.Out = None,

@@ -8,7 +8,7 @@ import math
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -27,6 +27,15 @@ def prepare() -> None:
 def print_notes(notes: str) -> None:
     for note in notes.splitlines():
         print(f"Note: {note}", file=sys.stderr)
+
+
+def print_result(tables: Sequence["Table"], document: Callable[[], Any] | None) -> None:
+    """The JSON document if there is one, and else the tables."""
+    if document:
+        print_json(document())
+        return
+    for table in tables:
+        print_table(table)
 
 
 def print_json(document: Any) -> None:

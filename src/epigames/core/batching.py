@@ -81,7 +81,7 @@ def map_blocks(
     def compute(start: int) -> Any:
         # The last block repeats its last row, so that every block has the one compiled shape.
         rows = np.minimum(np.arange(start, start + block), count - 1)
-        return jax.tree.flatten(function(jax.tree.map(lambda column: column[rows], inputs)))
+        return jax.tree.flatten(function(take(rows, inputs)))
 
     first, structure = compute(0)  # alone, so that it compiles once
     columns = [np.empty((count, *leaf.shape[1:]), leaf.dtype) for leaf in first]
@@ -100,3 +100,13 @@ def map_blocks(
     finally:
         pool.shutdown(cancel_futures=True)
     return jax.tree.unflatten(structure, columns)
+
+
+def take(rows: Any, tree: Any) -> Any:
+    """The same rows of every array in a pytree."""
+    return jax.tree.map(lambda column: column[rows], tree)
+
+
+def concatenated(trees: list[Any]) -> Any:
+    """The rows of several pytrees of arrays, one after another."""
+    return jax.tree.map(lambda *columns: np.concatenate(columns), *trees)

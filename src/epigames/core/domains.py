@@ -98,6 +98,9 @@ class Count:
         return str(Number(self.low, self.high, whole=True))
 
 
+SEED = Count(0, 2**32 - 1)
+
+
 @dataclass(frozen=True)
 class Choice:
     """One of a few words."""

@@ -3,7 +3,7 @@
 import abc
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
@@ -131,6 +131,21 @@ class Game(Declared):
     def after_reset(self, shares: Shares, policy: Policy) -> Shares:
         """The shares once everybody has jumped to `policy`."""
         return shares
+
+    # For the search for equilibria.
+
+    def normalise(self, shares: Shares) -> Shares:
+        """Positive numbers scaled to be valid shares."""
+        total = sum(share.sum() for share in shares.values())
+        return {state: share / total for state, share in shares.items()}
+
+    def without_switching(self) -> Self:
+        """The game whose Nash equilibria stand for this one's. At those, nobody switches."""
+        return self
+
+    def equilibrium_guess(self) -> tuple[Shares, Policy] | None:
+        """A Nash equilibrium by the game's own means, for when the general search is too large."""
+        return None
 
     # What is recorded.
 

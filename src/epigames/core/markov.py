@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from epigames.core import beliefs
@@ -58,9 +59,13 @@ class MarkovGame(Game):
 
     def drift(self, shares: Shares, policy: Policy) -> Shares:
         """P(π, d)ᵀd − d, Hota et al. (2023), (1) and (12)."""
+        return self.propagate(shares, self.checked_flows(shares, policy), policy)
+
+    def propagate(self, shares: Shares, flows: Flows, policy: Policy) -> Shares:
+        """The drift of any shares under given flows. It is linear in those shares."""
         move, group_of = self.movement, self.group_of
         drift = self.relocation(shares, policy)
-        for (source, target), flow in self.checked_flows(shares, policy).items():
+        for (source, target), flow in flows.items():
             passing = move.arrivals(shares[source], move.chance(policy[group_of[source]], flow))
             drift[source] -= passing
             drift[target] += passing
@@ -92,6 +97,17 @@ class MarkovGame(Game):
         flows, rewards = self.checked_flows(shares, policy), self.stage_rewards(shares, policy)
         discount = getattr(self, "discount", 0.0)
         return Outlook(self.group_of, flows, policy, rewards, discount, self.movement)
+
+    def tables(self, shares: Shares, policy: Policy) -> tuple[Array, Array]:
+        """In one place, the dense P[s, a, s⁺] − [s = s⁺] and r[s, a]. Runs never use it."""
+        index, actions = {state: i for i, state in enumerate(self.states)}, len(self.actions)
+        generator = jnp.zeros((len(index), actions, len(index)))
+        for (source, target), flow in self.checked_flows(shares, policy).items():
+            direction = np.zeros((len(index), 1, len(index)))
+            direction[index[source], 0, [index[source], index[target]]] = -1, 1
+            generator += direction * flow.reshape(1, -1, 1)
+        rewards = self.stage_rewards(shares, policy)
+        return generator, jnp.stack([rewards[self.group_of[state]] for state in self.states])
 
     def belief_weights(self, shares: Shares) -> beliefs.Weights:
         """For each group, how likely its people think each of its states."""

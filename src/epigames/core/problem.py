@@ -48,10 +48,12 @@ class Problem(eqx.Module):
 
     def start(self) -> SocialState:
         policy = self.initial_policy()
-        estimate = self._shares(self.initial | self.estimate, policy) if self.estimate else None
-        return SocialState(self._shares(self.initial, policy), self.model.encode(policy), estimate)
+        estimate = self.shares_from(self.initial | self.estimate, policy) if self.estimate else None
+        return SocialState(
+            self.shares_from(self.initial, policy), self.model.encode(policy), estimate
+        )
 
-    def _shares(self, given: Mapping[str, Any], policy: Policy) -> Shares:
+    def shares_from(self, given: Mapping[str, Any], policy: Policy) -> Shares:
         game = self.model.game
         first, *others = game.states
         zeros = jnp.zeros(() if game.places is None else len(game.places.labels))

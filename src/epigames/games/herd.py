@@ -1,7 +1,7 @@
 """Herd behaviour against an SIS epidemic on a degree-based network."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -123,6 +123,23 @@ class Herd(DegreeClassGame):
         if not self.carry_infection:
             return shares
         return self.populate({state: mass.sum(1) for state, mass in shares.items()}, policy)
+
+    def normalise(self, shares: Shares) -> Shares:
+        total = shares["S"] + shares["I"]
+        total = total.sum(1, keepdims=True) if self.carry_infection else total
+        return {state: share / total for state, share in shares.items()}
+
+    def without_switching(self) -> Self:
+        return self.with_values({"carry_infection": False}) if self.carry_infection else self
+
+    def equilibrium_guess(self) -> tuple[Shares, Policy] | None:
+        from epigames.theory import herd as theory  # on demand, as SciPy's solvers load slowly
+
+        if self.recovery == 0:
+            return None
+        policy = theory.equilibrium(self)
+        infected = jnp.asarray(theory.steady_state(self, policy).prevalence)
+        return {"S": 1 - infected, "I": infected}, {EVERYONE: jnp.asarray(policy)}
 
     def census(self, shares: Shares, policy: Policy) -> Shares:
         return {state: self._of_population(share, policy) for state, share in shares.items()}

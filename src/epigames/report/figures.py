@@ -9,44 +9,58 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from epigames.errors import InputError
+from epigames.report.equilibrium_figure import draw_equilibria
 from epigames.report.run_figure import draw_run
 from epigames.report.style import STYLE
 from epigames.report.sweep_figure import draw_sweep
 
-_DRAWINGS: dict[str, Callable[[Figure, xr.Dataset], None]] = {"run": draw_run, "sweep": draw_sweep}
+_DRAWINGS: dict[str, Callable[[Figure, xr.Dataset], None]] = {
+    "run": draw_run,
+    "sweep": draw_sweep,
+    "equilibria": draw_equilibria,
+    "foresight": draw_run,
+}
 
 
 def plot(result: xr.Dataset) -> Figure:
     """Draw the result of an analysis. Show the figure with pyplot, or call its `savefig`."""
     from matplotlib import pyplot
 
-    return _drawn(result, pyplot.figure)
+    draw = _drawing(result)
+    with matplotlib.rc_context(STYLE):
+        draw(figure := pyplot.figure())
+    return figure
 
 
 def png(result: xr.Dataset) -> bytes:
-    """The same figure as a PNG file, without a window system."""
+    """The same figure as a PNG file."""
+    return rendered(_drawing(result))
+
+
+def rendered(draw: Callable[[Figure], None]) -> bytes:
+    """A drawing as a PNG file, in the common style and without a window system."""
     image = io.BytesIO()
-    with warnings.catch_warnings():
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        _drawn(result, Figure).savefig(image, format="png", dpi=170)
+        draw(figure := Figure())
+        figure.savefig(image, format="png", dpi=170)
     return image.getvalue()
 
 
-def _has_an_axis(result: xr.Dataset) -> bool:
-    """False for a result that has been cut down to one moment or one point."""
-    if "time" in result.coords:
-        return "time" in result.dims
-    return "failure" not in result or result.failure.ndim > 0
-
-
-def _drawn(result: xr.Dataset, new_figure: Callable[[], Figure]) -> Figure:
+def _drawing(result: xr.Dataset) -> Callable[[Figure], None]:
     kind = result.attrs.get("kind") if isinstance(result, xr.Dataset) else None
     if kind not in _DRAWINGS or not _has_an_axis(result):
         raise InputError(
             "plot takes the whole Dataset that an analysis such as simulate or sweep returned. "
             "For one variable use its own .plot()."
         )
-    with matplotlib.rc_context(STYLE):
-        figure = new_figure()
-        _DRAWINGS[kind](figure, result)
-    return figure
+    return lambda figure: _DRAWINGS[kind](figure, result)
+
+
+def _has_an_axis(result: xr.Dataset) -> bool:
+    """False for a result that has been cut down to one moment or one point."""
+    if "time" in result.coords:
+        return "time" in result.dims
+    if "stability" in result:
+        return "equilibrium" in result.dims
+    return "failure" not in result or result.failure.ndim > 0

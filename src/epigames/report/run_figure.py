@@ -136,7 +136,7 @@ def _worth_drawing(panel: dict[str, Any], curves: list[dict[str, np.ndarray]]) -
 def _says_something(panel: dict[str, Any], result: xr.Dataset, lead: int) -> bool:
     """Not so a repeat of the leading row, or outputs that are zero throughout."""
     if panel["kind"] == "outputs":
-        return any(result[name].fillna(0).any() for name in panel["names"])
+        return any(name in result and result[name].fillna(0).any() for name in panel["names"])
     return not (lead and panel["label"] == "Share infected")
 
 

@@ -39,7 +39,7 @@ class Scenario:
         self.runs()  # so that a bad variant is refused now
 
     @property
-    def game(self) -> Game:
+    def game(self) -> Any:
         """The game, with this scenario's parameters."""
         return self._problem.model.game
 
@@ -101,6 +101,11 @@ class Scenario:
     def settings(self) -> dict[str, Any]:
         """Every setting in canonical form, by full key."""
         return dict(self._settings)
+
+    def at_the_end(self) -> "Scenario":
+        """The baseline with the values that hold after its last change, and no changes."""
+        last = building.periods_of(self._settings, self._problem.stepper)[-1]
+        return self.set(last.values, change=None, variants={})
 
     def notes(self, varied: Collection[str] = ()) -> list[str]:
         """What a user should know about these settings, and about varying the keys `varied`."""
