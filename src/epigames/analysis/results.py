@@ -28,12 +28,13 @@ _METRIC_LABELS = {
 
 def stamp(kind: str, scenario: Scenario, heading: str = "") -> dict[str, Any]:
     """The attributes with which a result says what it is and how to make it again."""
+    name = scenario.game.name
     return {
         "format": FORMAT,
         "kind": kind,
         "epigames_version": __version__,
-        "game": scenario.game.name,
-        "title": f"{heading}{scenario['title'] or scenario.game.name}",
+        "game": name,
+        "title": f"{heading} {name}" if heading else scenario["title"] or name,
         "scenario": scenario.to_toml(),
     }
 

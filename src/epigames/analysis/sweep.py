@@ -69,7 +69,7 @@ def sweep(
     variables["failure"] = (dims, failure)
     coordinates = {axis.name: axis.labels for axis in grid.axes} | {"state": list(game.states)}
     dataset = xr.Dataset(
-        variables, coordinates, results.stamp("sweep", scenario, "Sweep of the baseline of: ")
+        variables, coordinates, results.stamp("sweep", scenario, "Sweep of")
     )
     notes = scenario.notes([axis.key for axis in grid.axes]) + results.failure_notes(failure)
     dataset.attrs["notes"] = "\n".join(notes)

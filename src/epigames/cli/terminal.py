@@ -5,6 +5,7 @@ import datetime
 import io
 import json
 import math
+import os
 import signal
 import sys
 import threading
@@ -24,6 +25,15 @@ def prepare() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
 
 
+@contextlib.contextmanager
+def _reader_may_leave() -> Iterator[None]:
+    """Go on to write the files when the output is piped to, say, `head`."""
+    try:
+        yield
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def print_notes(notes: str) -> None:
     for note in notes.splitlines():
         print(f"Note: {note}", file=sys.stderr)
@@ -38,6 +48,7 @@ def print_result(tables: Sequence["Table"], document: Callable[[], Any] | None) 
         print_table(table)
 
 
+@_reader_may_leave()
 def print_json(document: Any) -> None:
     print(json.dumps(_strict(document), allow_nan=False, indent=2))
 
@@ -55,6 +66,7 @@ def _strict(value: Any) -> Any:
     return value
 
 
+@_reader_may_leave()
 def print_table(table: "Table") -> None:
     """Plain aligned text. A long line runs on, as a number must never be cut to fit."""
     widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]

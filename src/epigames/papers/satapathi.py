@@ -101,8 +101,8 @@ def _slow_epidemic(scenario: Scenario) -> Claim:
     return claim(
         "Y3",
         "With fast behaviour, prevalence goes where the switched equation does, in its four cases, "
-        "and to y_int in the third. (Judged at the end: imitation first overshoots y_int, by as much "
-        "at rate 100 as at 10.)",
+        "and to y_int in the third. (Judged at the end: imitation first overshoots y_int, by as "
+        "much at rate 100 as at 10.)",
         late < 1e-3,
         recovery=list(ENDS),
         mean_distance_in_the_last_100_of_2000_days=late,

@@ -25,6 +25,7 @@ STYLE: Any = {
     "grid.color": "#EBEBEB",
     "image.cmap": "viridis",
     "legend.fontsize": 8,
+    "legend.handlelength": 3,
     "legend.frameon": False,
     "lines.linewidth": 1.5,
     "text.parse_math": False,  # a name such as "$5 or $10" stays text

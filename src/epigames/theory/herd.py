@@ -108,7 +108,8 @@ class _Network:
         link = self.link(policy)
         saturation, prevalence = self.gamma + self.theta * link, self.prevalence(link)
         perception = jax.jvp(self.game.observed, (prevalence,), (np.ones_like(prevalence),))[1]
-        payoff = -(1 - self.s) * np.asarray(perception) * self.gamma * self.theta / saturation**2
+        perception = np.where(self.theta > 0, perception, 0)  # I stays 0 there, whatever O′(0) is
+        payoff = -(1 - self.s) * perception * self.gamma * self.theta / saturation**2
         j = -np.sum(self.reach * self.m * policy * self.theta**2 / saturation**2)
         response = -self.reach * self.theta / saturation / j if link else np.zeros_like(payoff)
         return payoff[self.available], response[self.available]

@@ -77,7 +77,7 @@ def foresight(
         "This is one equilibrium; there may be others."
         + " The planner's policy is the best found." * planner
     )
-    stamp = results.stamp("foresight", scenario, "With foresight: ")
+    stamp = results.stamp("foresight", scenario, "Foresight in")
     return result.assign_attrs(stamp, notes=notes, figure=figure_description(scenario.game))
 
 

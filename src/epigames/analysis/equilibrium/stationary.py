@@ -75,7 +75,7 @@ def equilibria(
         result = result.merge(regimes.described(survey, grid, found))
         if failed := int((result.regime == regimes.NONE_CERTIFIED).sum()):
             notes.append(f"At {failed:,} of {grid.size:,} points no equilibrium was certified.")
-    heading = f"{'Logit' if logit else 'Nash'} equilibria of the baseline of: "
+    heading = f"{'Logit' if logit else 'Nash'} equilibria of"
     extra = {"notes": "\n".join(notes), "figure": figure_description(game)}
     return result.assign_attrs(results.stamp("equilibria", scenario, heading) | extra)
 
