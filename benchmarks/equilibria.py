@@ -57,7 +57,7 @@ def mfglib_best() -> list[Any]:
     from mfglib.env import Environment
 
     solvers = [
-        *(alg.FictitiousPlay(alpha=alpha) for alpha in (None, 0.01, 0.1)),
+        *(alg.FictitiousPlay(alpha=alpha) for alpha in (0.0, 0.01, 0.1)),
         *(alg.OnlineMirrorDescent(alpha=alpha) for alpha in (0.1, 1.0, 10.0)),
         *(alg.PriorDescent(eta=eta, n_inner=n) for eta, n in ((1.0, 10), (0.1, 50))),
         *(alg.OccupationMeasureInclusion(alpha=alpha) for alpha in (1e-3, 0.1)),

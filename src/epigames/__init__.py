@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from epigames.analysis.equilibrium.foresight import exploitability, foresight
     from epigames.analysis.equilibrium.stationary import equilibria
     from epigames.analysis.metrics import metrics
+    from epigames.analysis.sensitivity import sensitivity
     from epigames.analysis.simulate import compare, simulate
-    from epigames.analysis.sweep import sweep
+    from epigames.analysis.stress import stress
+    from epigames.analysis.sweeping.sweep import sweep
     from epigames.core.game import Game
     from epigames.core.learning import SwitchRule
     from epigames.core.markov import MarkovGame
@@ -51,7 +53,9 @@ __all__ = [
     "probability",
     "read",
     "register",
+    "sensitivity",
     "simulate",
+    "stress",
     "sweep",
     "theory",
 ]
@@ -61,7 +65,9 @@ _HOMES = {
     "analysis.equilibrium.stationary": ("equilibria",),
     "analysis.metrics": ("metrics",),
     "analysis.simulate": ("compare", "simulate"),
-    "analysis.sweep": ("sweep",),
+    "analysis.sensitivity": ("sensitivity",),
+    "analysis.stress": ("stress",),
+    "analysis.sweeping.sweep": ("sweep",),
     "core.game": ("Game",),
     "core.learning": ("SwitchRule",),
     "core.markov": ("MarkovGame",),

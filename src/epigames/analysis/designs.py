@@ -1,18 +1,21 @@
-"""Which points a sweep visits."""
+"""Which points a sweep visits: a grid, or a space-filling sample."""
 
+import functools
 import math
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from epigames.core.domains import checked, plain
+from epigames.core.domains import SEED, Choice, Count, checked, plain
 from epigames.errors import InputError, shown
 from epigames.scenario.scenario import Scenario
 from epigames.scenario.writing import toml_value
 
-MOST_POINTS = 10_000_000
+MOST_POINTS = 100_000_000
+MOST_VALUES = 10_000_000
 MOST_STRUCTURES = 10_000
 
 
@@ -61,6 +64,10 @@ class Axis:
     def numeric(self) -> bool:
         return isinstance(self.values, np.ndarray)
 
+    def column(self, indices: np.ndarray) -> np.ndarray:
+        """The values at these indices if they are numeric, and else the indices themselves."""
+        return np.asarray(self.values)[indices] if self.numeric else indices
+
     @property
     def labels(self) -> np.ndarray:
         """The values as a coordinate: numbers, or else text."""
@@ -72,6 +79,30 @@ class Axis:
 
 
 @dataclass(frozen=True)
+class Span:
+    """A range from which a numeric setting is drawn evenly."""
+
+    name: str
+    key: str
+    low: float
+    high: float
+    whole: bool
+
+    @classmethod
+    def of(cls, scenario: Scenario, name: str, ends: Any) -> "Span":
+        [(key, (low, high))] = scenario.schema.ranges({name: ends}).items()
+        interval = scenario.schema.declarations[key].interval
+        return cls(name, key, low, high, bool(interval and interval.whole))
+
+    def at(self, quantiles: np.ndarray) -> np.ndarray:
+        if self.whole:
+            return np.minimum(
+                np.floor(self.low + quantiles * (self.high - self.low + 1)), self.high
+            )
+        return np.minimum(self.low + quantiles * (self.high - self.low), self.high)
+
+
+@dataclass(frozen=True)
 class Grid:
     """Every combination of the axes' values, the last axis running fastest."""
 
@@ -79,18 +110,9 @@ class Grid:
 
     @classmethod
     def of(cls, scenario: Scenario, vary: Mapping[str, Any]) -> "Grid":
-        if not vary:
-            raise InputError("Name a setting to vary, such as --vary rate=0.25,0.5.")
         grid = cls(tuple(Axis.of(scenario, name, values) for name, values in vary.items()))
-        if len({axis.key for axis in grid.axes}) < len(grid.axes):
-            raise InputError(f"One setting is varied twice among {', '.join(vary)}. Give it once.")
-        check_size(grid.size)
-        structures = math.prod(len(axis.values) for axis in grid.axes if not axis.numeric)
-        if structures > MOST_STRUCTURES:
-            raise InputError(
-                f"The structural settings combine in {structures:,} ways, each set up on its own: "
-                f"give at most {MOST_STRUCTURES:,}."
-            )
+        check_size(grid.size, MOST_POINTS)
+        _check_axes(grid.axes)
         return grid
 
     @property
@@ -102,15 +124,84 @@ class Grid:
         return math.prod(self.shape)
 
     def columns(self, first: int, last: int) -> dict[str, np.ndarray]:
-        """The numeric settings at the points from `first` up to `last`, by full key."""
+        """The points from `first` up to `last`, by full key. See `Axis.column`."""
         indices = np.unravel_index(np.arange(first, last), self.shape)
-        pairs = zip(self.axes, indices, strict=True)
-        return {a.key: np.asarray(a.values, dtype=float)[i] for a, i in pairs if a.numeric}
+        return {axis.key: axis.column(i) for axis, i in zip(self.axes, indices, strict=True)}
 
 
-def check_size(points: int) -> None:
-    if points > MOST_POINTS:
-        raise InputError(f"The sweep has {points:,} points: give at most {MOST_POINTS:,}.")
+@dataclass(frozen=True)
+class Sample:
+    """Scrambled Sobol points or a Latin hypercube. A tuple is a range, and a list its options."""
+
+    axes: tuple[Axis | Span, ...]
+    method: str
+    size: int
+    seed: int
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, vary: Mapping[str, Any], method: Any, size: Any, seed: Any
+    ) -> "Sample":
+        axes = tuple(
+            (Span if type(v) is tuple else Axis).of(scenario, n, v) for n, v in vary.items()
+        )
+        _check_axes(axes)
+        method = checked("sample", method, Choice(("sobol", "latin")))
+        most = MOST_POINTS if method == "sobol" else MOST_VALUES
+        return cls(
+            axes, method, checked("points", size, Count(1, most)), checked("seed", seed, SEED)
+        )
+
+    def columns(self, first: int, last: int) -> dict[str, np.ndarray]:
+        return {
+            axis.key: axis.at(q)
+            if isinstance(axis, Span)
+            else axis.column((q * len(axis.values)).astype(int))
+            for axis, q in zip(self.axes, self.quantiles(first, last).T, strict=True)
+        }
+
+    def quantiles(self, first: int, last: int) -> np.ndarray:
+        if self.method == "latin":
+            return self._hypercube[first:last]
+        return sobol_points(len(self.axes), first, last, self.seed)
+
+    @functools.cached_property
+    def _hypercube(self) -> np.ndarray:
+        from scipy.stats import qmc
+
+        return qmc.LatinHypercube(len(self.axes), rng=self.seed).random(self.size)
+
+
+def sobol_points(dimensions: int, first: int, last: int, seed: int) -> np.ndarray:
+    from scipy.stats import qmc  # on demand, as it loads slowly
+
+    engine = qmc.Sobol(dimensions, rng=seed)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")  # a chunk is only a part
+        return (engine.fast_forward(first) if first else engine).random(last - first)
+
+
+def _check_axes(axes: Sequence[Axis | Span]) -> None:
+    if not axes:
+        raise InputError("Name a setting to vary, such as --vary rate=0.25,0.5.")
+    if len({axis.key for axis in axes}) < len(axes):
+        names = ", ".join(axis.name for axis in axes)
+        raise InputError(f"One setting is varied twice among {names}. Give it once.")
+    structures = math.prod(len(axis.values) for axis in structural(axes))
+    if structures > MOST_STRUCTURES:
+        raise InputError(
+            f"The structural settings combine in {structures:,} ways, each set up on its own: "
+            f"give at most {MOST_STRUCTURES:,}."
+        )
+
+
+def structural(axes: Sequence[Axis | Span]) -> list[Axis]:
+    return [axis for axis in axes if isinstance(axis, Axis) and not axis.numeric]
+
+
+def check_size(points: int, most: int = MOST_VALUES) -> None:
+    if points > most:
+        raise InputError(f"That makes {points:,} points: give at most {most:,}.")
 
 
 def _listed(name: str, values: Any) -> Any:

@@ -58,7 +58,10 @@ def metrics(
 
 
 def evaluate(
-    problem: Problem, columns: Mapping[str, np.ndarray], progress: Progress | None = None
+    problem: Problem,
+    columns: Mapping[str, np.ndarray],
+    progress: Progress | None = None,
+    block: int | None = None,
 ) -> Batch:
     """Run a problem once for each row of `columns`, which hold numeric settings by full key."""
     function = functools.partial(_block, jax.device_put(problem), jax.device_put(Legs.of(problem)))
@@ -66,7 +69,7 @@ def evaluate(
     size = game.available().size * len(game.groups)
     inputs = {key: np.asarray(column, dtype=float) for key, column in columns.items()}
     if inputs:
-        found, faults = map_blocks(function, inputs, block_size(size), progress)
+        found, faults = map_blocks(function, inputs, block or block_size(size), progress)
     else:
         found, faults = jax.tree.map(lambda x: np.array(x)[None], function({}))
     reasons = results.failure_reasons(faults, game, len(found["welfare"]))

@@ -1,6 +1,5 @@
 """What all results share: their stamp, the words for their metrics, and the reading of faults."""
 
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ from epigames._version import __version__
 from epigames.core.game import Game
 from epigames.core.running import NOT_FINITE
 from epigames.core.stepping import GAVE_UP
-from epigames.errors import ComputationError, InputError
+from epigames.errors import ComputationError, InputError, unknown
 from epigames.scenario.scenario import Scenario
 
 FORMAT = 1
@@ -44,6 +43,17 @@ def metric_names(game: Game) -> list[str]:
     return ["peak_infected", "peak_day", "total_infections", "welfare", *own]
 
 
+def column_names(game: Game) -> list[str]:
+    """The metrics, and the final shares as `final_S`, ..."""
+    return [*metric_names(game), *(f"final_{state}" for state in game.states)]
+
+
+def checked_metric(name: str, game: Game) -> str:
+    if name not in column_names(game):
+        raise unknown("metric", name, column_names(game))
+    return name
+
+
 def metric_attributes(name: str) -> dict[str, str]:
     label = _METRIC_LABELS.get(name, name.replace("_", " ").capitalize())
     return {"long_name": label, "role": "metric"}
@@ -59,11 +69,6 @@ def failure_reasons(faults: Mapping[str, Any], game: Game, runs: int) -> np.ndar
             reason = sentence.replace("{action}", game.actions[column]) if named else sentence
             reasons[happened[:, column]] = reason
     return reasons
-
-
-def failure_notes(reasons: np.ndarray) -> list[str]:
-    counts = Counter(reasons[reasons != ""])
-    return [f"{n:,} of {reasons.size:,} points failed. {why}" for why, n in counts.most_common()]
 
 
 def failure(reason: str, lead: str = "") -> Exception:

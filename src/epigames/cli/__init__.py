@@ -8,7 +8,17 @@ from typing import Annotated
 import typer
 
 from epigames._version import __version__
-from epigames.cli import equilibrium, listing, reproduce, run, show, sweep, terminal
+from epigames.cli import (
+    equilibrium,
+    listing,
+    reproduce,
+    run,
+    sensitivity,
+    show,
+    stress,
+    sweep,
+    terminal,
+)
 from epigames.errors import USER_MODULE, ComputationError, InputError
 
 app = typer.Typer(
@@ -22,6 +32,8 @@ app.command("list")(listing.list_scenarios)
 app.command()(show.show)
 app.command()(run.run)
 app.command()(sweep.sweep)
+app.command()(stress.stress)
+app.command()(sensitivity.sensitivity)
 app.command()(equilibrium.equilibrium)
 app.command()(reproduce.reproduce)
 

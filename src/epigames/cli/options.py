@@ -40,6 +40,7 @@ Vary = Annotated[
     list[str] | None,
     typer.Option("--vary", metavar="NAME=VALUES", help=f"{FORMS}. May be repeated."),
 ]
+Metric = Annotated[str, typer.Option("--metric", help="A metric, such as welfare or final_S.")]
 Seed = Annotated[int, typer.Option("--seed", help="The seed of the random draws.")]
 
 COMMON_FILES = ("result.nc", "figure.png", "report.html", "scenario.toml")
@@ -77,7 +78,7 @@ def keep_compiled_code() -> None:
 
 
 def open_folder(
-    out: Path | None, as_json: bool, source: str, command: str, files: Iterable[str]
+    out: Path | None, as_json: bool, source: str, command: str, files: Iterable[str], tag: str = ""
 ) -> Folder | None:
     """The folder that the results will go to, checked before any work; None if there is none."""
     if out is None:
@@ -85,7 +86,8 @@ def open_folder(
             return None
         suffix = "" if command == "run" else f"-{command}"
         out = Path(
-            "results", (re.sub(r"[^\w-]+", "-", Path(source).stem).strip("-") or "run") + suffix
+            "results",
+            (re.sub(r"[^\w-]+", "-", Path(source).stem).strip("-") or "run") + suffix + tag,
         )
     folder = Folder(out, command)
     folder.check(files)

@@ -9,13 +9,17 @@ from epigames.scenario.reading import parse_value, split_assignment
 FORMS = "NAME=1,2,3 or NAME=LOW:HIGH:COUNT"
 
 
-def parse_vary(texts: list[str] | None) -> dict[str, Any]:
-    vary = {}
+def parse_vary(texts: list[str] | None, *, ranges: bool = False) -> dict[str, Any]:
+    """The values of each setting. With `ranges`, LOW:HIGH is allowed, and gives a tuple."""
+    vary: dict[str, Any] = {}
     for text in texts or ():
         name, values = split_assignment(text, "--vary", FORMS)
         if name in vary:
             raise InputError(f"{name} is varied twice. Give all its values in one --vary.")
-        vary[name] = _spaced(text, values) if ":" in values else _listed(values)
+        if ranges and values.count(":") == 1:
+            vary[name] = tuple(map(parse_value, values.split(":")))
+        else:
+            vary[name] = _spaced(text, values) if ":" in values else _listed(values)
     return vary
 
 

@@ -1,5 +1,9 @@
 """`epigames run`."""
 
+from typing import Annotated
+
+import typer
+
 from epigames.cli import options, terminal
 
 FILES = (*options.COMMON_FILES, "trajectories.csv", "metrics.csv")
@@ -7,6 +11,9 @@ FILES = (*options.COMMON_FILES, "trajectories.csv", "metrics.csv")
 
 def run(
     source: options.Source,
+    step_check: Annotated[
+        bool, typer.Option(help="Note when the headline metrics move at a much finer step.")
+    ] = True,
     assignments: options.Set = None,
     game_files: options.GameFiles = None,
     out: options.Out = None,
@@ -17,12 +24,16 @@ def run(
     Example: epigames run vaccination-testing --set contact_limit=2
     """
     from epigames.analysis.simulate import compare
+    from epigames.analysis.step_check import step_notes
     from epigames.report import tables
 
     scenario = options.open_scenario(source, assignments, game_files)
     folder = options.open_folder(out, as_json, source, "run", FILES)
     with terminal.progress("Running") as progress, terminal.interruptible():
         result = compare(scenario, progress=progress)
+        if step_check:
+            notes = [*result.attrs["notes"].splitlines(), *step_notes(scenario, result)]
+            result.attrs["notes"] = "\n".join(notes)
     terminal.print_notes(result.attrs["notes"])
 
     table = tables.comparison(result)

@@ -1,44 +1,117 @@
 """`epigames sweep`."""
 
+import contextlib
+import sys
+from collections import Counter
+from typing import Annotated, Any
+
+import typer
+
 from epigames.cli import options, terminal
 from epigames.cli.ranges import parse_vary
 
 FILES = (*options.COMMON_FILES, "sweep.csv")
 MOST_ROWS_SHOWN = 30
+MOST_HELD = 50_000  # a larger sweep stays on disk, and a tenth as many of its points are drawn
 
 
 def sweep(
     source: options.Source,
     vary: options.Vary = None,
+    sample: Annotated[
+        str | None,
+        typer.Option(
+            metavar="sobol|latin", help="Sample in place of a grid. --vary then takes LOW:HIGH."
+        ),
+    ] = None,
+    points: Annotated[int | None, typer.Option(help="How many points to sample.")] = None,
+    seed: options.Seed = 0,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    chunk: Annotated[int | None, typer.Option(help="Points per chunk.")] = None,
     assignments: options.Set = None,
     game_files: options.GameFiles = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run a scenario's baseline over a grid of settings.
+    """Run a scenario's baseline over a grid or a sample of settings. An interrupted sweep resumes.
 
     Example: epigames sweep vaccination-testing --vary rate=0.5,1 --vary discount=0.9:0.99:10
     """
-    from epigames.analysis.sweep import sweep as run_sweep
+    from epigames.analysis.designs import check_size
+    from epigames.analysis.sweeping.parts import Parts
+    from epigames.analysis.sweeping.plan import Plan
     from epigames.report import tables
 
     scenario = options.open_scenario(source, assignments, game_files)
-    axes = parse_vary(vary)
-    folder = options.open_folder(out, as_json, source, "sweep", FILES)
-    with terminal.progress("Sweeping") as progress:
-        result = run_sweep(scenario, axes, progress=progress)
-
-    frame = tables.metrics_frame(result)
+    plan = Plan(scenario, parse_vary(vary, ranges=bool(sample)), sample, points, seed, chunk)
+    # Each sweep has a folder of its own, so that the same command finds its chunks again.
+    folder = options.open_folder(out, as_json, source, "sweep", FILES, f"-{plan.fingerprint()[:8]}")
+    if folder is None:
+        check_size(plan.design.size, 20 * MOST_HELD)
+    parts = Parts(folder.path) if folder else None
+    whole = parts is None or plan.design.size <= MOST_HELD
+    result = _run(plan, parts, scheduler, whole)
     terminal.print_notes(result.attrs["notes"])
-    shown = frame[[*axes, *tables.metric_names(result)]].head(MOST_ROWS_SHOWN)
-    shown = shown.assign(**{name: shown[name].map(tables.setting) for name in axes})
-    table = tables.Table.of(shown, f"{len(shown)} of {len(frame):,} points")
-    if as_json:
-        terminal.print_json({"points": frame.to_dict("records")})
-    else:
-        terminal.print_table(table)
-    if folder:
+
+    frame, names = tables.metrics_frame(result), result.attrs["varied"].split(",")
+    shown = frame[[*names, *tables.metric_names(result)]].head(MOST_ROWS_SHOWN)
+    shown = shown.assign(**{name: shown[name].map(tables.setting) for name in names})
+    summary = {"size": plan.design.size, "failed": result.attrs["failed"]}
+    table = tables.Table.of(
+        shown, f"{len(shown)} of {summary['size']:,} points; {summary['failed']:,} failed"
+    )
+
+    def document() -> dict[str, Any]:
+        return summary | {"points": frame.to_dict("records") if whole else None}
+
+    terminal.print_result([table], document if as_json else None)
+    if folder and parts:
         from epigames.report.bundle import bundle
 
-        again = options.command_line("sweep", vary=vary, game=game_files)
-        options.save(folder, bundle(result, {"sweep.csv": [frame]}, [table], again), as_json)
+        flags = {
+            "vary": vary,
+            "sample": sample,
+            "points": points,
+            "seed": seed or None,
+            "chunk": chunk,
+        }
+        again = options.command_line("sweep", **flags, game=game_files)
+        files = bundle(result, {"sweep.csv": map(tables.metrics_frame, parts)}, [table], again)
+        if not whole:
+            del files["result.nc"]
+        options.save(folder, files, as_json)
+
+
+def _run(plan: Any, parts: Any, scheduler: str | None, whole: bool) -> Any:
+    """The result; or, of a sweep that is not to be held whole, a random part with all its notes."""
+    import numpy as np
+    import xarray as xr
+
+    from epigames.analysis.sweeping import cluster
+    from epigames.analysis.sweeping.sweep import assembled, computed, with_failures
+
+    kept, reasons = {}, Counter[str]()
+    connection = cluster.connect(scheduler) if scheduler else contextlib.nullcontext()
+    try:
+        with connection as client, terminal.progress("Sweeping") as progress:
+            for index, chunk in computed(plan, parts, client, progress):
+                reasons.update(chunk.failure.values)
+                luck = np.random.default_rng(index).uniform(size=chunk.sizes["point"])
+                kept[index] = (
+                    chunk if whole else chunk.isel(point=luck < MOST_HELD / 10 / plan.design.size)
+                )
+    except KeyboardInterrupt:
+        if parts:
+            print("Interrupted. Run the same command again to resume.", file=sys.stderr)
+        raise
+    chunks = [kept[index] for index in sorted(kept)]
+    if whole:
+        return assembled(chunks, plan.attributes())
+    result = xr.concat(chunks, "point", data_vars="all")
+    result.attrs = with_failures(plan.attributes(), reasons)
+    result.attrs["title"] += (
+        f" ({result.sizes['point']:,} of {plan.design.size:,} points, at random)"
+    )
+    return result

@@ -7,7 +7,7 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 
-from epigames.core.game import Policy, Shares
+from epigames.core.game import Game, Policy, Shares
 from epigames.core.model import Model, SocialState
 from epigames.core.parameters import table
 from epigames.core.stepping import Stepper
@@ -22,6 +22,7 @@ class Problem(eqx.Module):
         estimate: Those fractions that people believe to be otherwise.
         policy: Rows that replace the game's initial policy. NaN keeps the game's own.
         end: The last tick.
+        evenness: The share of the even policy that is mixed into the initial one.
     """
 
     model: Model
@@ -31,6 +32,7 @@ class Problem(eqx.Module):
     timeline: Timeline
     stepper: Stepper
     end: Any
+    evenness: Any = None
 
     def with_values(self, values: Mapping[str, Any]) -> "Problem":
         """An unchecked copy with other numbers, by full key, such as `initial.A`."""
@@ -44,7 +46,10 @@ class Problem(eqx.Module):
     def initial_policy(self) -> Policy:
         policy = self.model.game.initial_policy()
         given = {g: jnp.where(jnp.isnan(rows), policy[g], rows) for g, rows in self.policy.items()}
-        return policy | given
+        if self.evenness is None:
+            return policy | given
+        even = Game.initial_policy(self.model.game)
+        return {g: rows + self.evenness * (even[g] - rows) for g, rows in (policy | given).items()}
 
     def start(self) -> SocialState:
         policy = self.initial_policy()

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from epigames.analysis.simulate import compare
-from epigames.analysis.sweep import sweep
+from epigames.analysis.sweeping.sweep import sweep
 from epigames.papers.claim import Chapter, Claim, claim
 from epigames.report.figures import png, rendered
 from epigames.report.style import COLOURS, legend_beside

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from epigames.errors import InputError
 from epigames.report.equilibrium_figure import draw_equilibria
+from epigames.report.robustness_figures import draw_sensitivity, draw_stress
 from epigames.report.run_figure import draw_run
 from epigames.report.style import STYLE
 from epigames.report.sweep_figure import draw_sweep
@@ -19,6 +20,8 @@ _DRAWINGS: dict[str, Callable[[Figure, xr.Dataset], None]] = {
     "sweep": draw_sweep,
     "equilibria": draw_equilibria,
     "foresight": draw_run,
+    "stress": draw_stress,
+    "sensitivity": draw_sensitivity,
 }
 
 
@@ -61,6 +64,11 @@ def _has_an_axis(result: xr.Dataset) -> bool:
     """False for a result that has been cut down to one moment or one point."""
     if "time" in result.coords:
         return "time" in result.dims
-    if "stability" in result:
-        return "equilibrium" in result.dims
+    for variable, dimension in (
+        ("stability", "equilibrium"),
+        ("verdict", "variant"),
+        ("low", "setting"),
+    ):
+        if variable in result:
+            return dimension in result.dims
     return "failure" not in result or result.failure.ndim > 0

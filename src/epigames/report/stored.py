@@ -5,6 +5,8 @@ import os
 import xarray as xr
 
 from epigames.analysis.results import FORMAT
+from epigames.analysis.sweeping.parts import Parts
+from epigames.analysis.sweeping.sweep import assembled
 from epigames.errors import InputError
 
 
@@ -13,7 +15,9 @@ def netcdf(result: xr.Dataset) -> bytes:
 
 
 def read(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Read a `.nc` file that epigames wrote. Unlike `xarray.load_dataset`, it checks the format."""
+    """Read a `result.nc`, or a sweep's folder. Unlike xarray, it checks the format."""
+    if (parts := Parts(path)).path.is_dir():
+        return assembled(parts, parts.index()["attributes"])
     try:
         with open(path, "rb") as file:  # noqa: PTH123, and opened here so that no URL is fetched
             dates = xr.coders.CFDatetimeCoder(time_unit="ms")

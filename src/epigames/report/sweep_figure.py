@@ -1,6 +1,7 @@
 """The figure of a sweep: curves, heat maps, or each setting's effect."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epigames.report import tables
-from epigames.report.style import legend_beside, pen, words, wrapped
+from epigames.report.style import COLOURS, legend_beside, pen, words, wrapped
 
 MOST_CURVES = 6
+MOST_DOTS = 10_000
 
 
 def draw_sweep(figure: Figure, result: xr.Dataset) -> None:
     result = result.drop_dims("state", errors="ignore")
+    figure.suptitle(wrapped(result.attrs["title"], 80))
+    if "point" in result.dims:
+        _draw_scatter(figure, result)
+        return
     # The setting with the most values goes along the horizontal axis.
     settings = sorted(map(str, result.failure.dims), key=lambda name: -result.sizes[name])
     settings = [name for name in settings if result.sizes[name] > 1] or settings[:1]
     result = result.squeeze([name for name in result.dims if name not in settings])
     result = result.sortby([name for name in settings if _is_scale(result[name])])
     metrics = tables.metric_names(result)
-    figure.suptitle(wrapped(result.attrs["title"], 80))
     if len(settings) > 2:
-        _draw_effects(figure, result, metrics, settings)
+        _draw_effects(figure, result, settings)
         return
 
     columns = 2 if len(metrics) <= 4 else 3
@@ -51,20 +56,35 @@ def draw_sweep(figure: Figure, result: xr.Dataset) -> None:
         label_axis(axes, result[across])
 
 
-def _draw_effects(
-    figure: Figure, result: xr.Dataset, metrics: list[str], settings: list[str]
-) -> None:
-    figure.set_size_inches(1 + 2.6 * len(settings), 0.8 + 1.7 * len(metrics))
+def _draw_effects(figure: Figure, result: xr.Dataset, settings: list[str]) -> None:
+    for axes, metric, setting in _metrics_by_settings(figure, result, settings):
+        others = [other for other in settings if other != setting.name]
+        axes.fill_between(
+            positions(setting), metric.min(others), metric.max(others), alpha=0.2, lw=0
+        )
+        _curve(axes, setting, metric.mean(others), **pen(0))
+    figure.supxlabel("Lines: the mean over the other settings. Bands: the range.", fontsize=9)
+
+
+def _draw_scatter(figure: Figure, result: xr.Dataset) -> None:
+    shown = result.isel(point=slice(MOST_DOTS))
+    for axes, metric, setting in _metrics_by_settings(
+        figure, shown, result.attrs["varied"].split(",")
+    ):
+        axes.scatter(positions(setting), metric, s=3, alpha=0.4, color=COLOURS[0], rasterized=True)
+
+
+def _metrics_by_settings(
+    figure: Figure, result: xr.Dataset, settings: list[str]
+) -> Iterator[tuple[Axes, xr.DataArray, xr.DataArray]]:
+    metrics = tables.metric_names(result)
+    figure.set_size_inches(1 + max(2.6 * len(settings), 6), 0.8 + 1.7 * len(metrics))
     grid = figure.subplots(len(metrics), len(settings), sharey="row", squeeze=False)
     for strip, name in zip(grid, metrics, strict=True):
         strip[0].set_ylabel(wrapped(result[name].attrs["long_name"], 18))
         for axes, setting in zip(strip, settings, strict=True):
-            others = [other for other in settings if other != setting]
-            low, high = result[name].min(others), result[name].max(others)
-            axes.fill_between(positions(result[setting]), low, high, alpha=0.2, linewidth=0)
-            _curve(axes, result[setting], result[name].mean(others), **pen(0))
+            yield axes, result[name], result[setting]
             label_axis(axes, result[setting])
-    figure.supxlabel("Lines: the mean over the other settings. Bands: the range.", fontsize=9)
 
 
 def _curve(axes: Axes, setting: xr.DataArray, values: xr.DataArray, **style: Any) -> None:

@@ -58,7 +58,9 @@ def metrics_frame(result: xr.Dataset) -> pd.DataFrame:
         metrics[f"final_{state}"] = result.final.sel(state=state, drop=True)
     if "failure" in result:
         metrics["failure"] = result.failure
-    return metrics.to_dataframe(dim_order=result.peak_infected.dims).reset_index()
+    frame = metrics.to_dataframe(dim_order=result.peak_infected.dims).reset_index()
+    settings = [name for name in frame if name not in metrics.data_vars and name != "point"]
+    return frame[[*settings, *metrics.data_vars]]
 
 
 def metrics_json(one: xr.Dataset) -> dict[str, Any]:

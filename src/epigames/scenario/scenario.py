@@ -78,7 +78,7 @@ class Scenario:
 
     def __getitem__(self, key: str) -> Any:
         """A setting's value, whether given or by default: `scenario["vaccine_cost"]`."""
-        key = self.schema.full_key(key, ("change",))
+        key = self.schema.full_key(key, ("change", "uncertainty"))
         value = self._settings.get(key)
         return value.name if key == RULE and value else copy.deepcopy(value)
 
@@ -90,6 +90,10 @@ class Scenario:
     def __repr__(self) -> str:
         variants = f", variants {list(self._variants)}" if self._variants else ""
         return f"<Scenario of {self._game.name}, {self['days']:g} days{variants}>"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        registry.register(self._settings[RULE])  # a cluster's worker has not met a user's rule
 
     # What the analyses use.
 
@@ -152,7 +156,7 @@ class Scenario:
                 registry.find_rule(flat[key])
         if "game" in flat:
             raise InputError("`game` cannot be changed. Start from a scenario of the other game.")
-        schema, also, parsed = self.schema, ("change", "variants"), {}
+        schema, also, parsed = self.schema, ("change", "uncertainty", "variants"), {}
         for name, value in flat.items():
             key = schema.full_key(name, also)
             if key == "variants":
@@ -161,6 +165,9 @@ class Scenario:
                 raise schema.unknown_key(name, also)
             if value is None or key.startswith("initial_policy."):
                 parsed[key] = copy.deepcopy(value)
+            elif key == "uncertainty":
+                with within("[uncertainty]"):
+                    parsed[key] = schema.ranges(value)
             elif key == "change":
                 parsed[key] = parse_changes(value, schema)
             else:

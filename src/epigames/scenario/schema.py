@@ -3,6 +3,7 @@
 Inside, a scenario is flat: one dict by full key, such as `parameters.vaccine_cost`.
 """
 
+import dataclasses
 import datetime
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -90,7 +91,7 @@ class Schema:
         """The full form of a key, of which the last part is enough where it is unambiguous."""
         if key in self.declarations or key in also or key.startswith("initial_policy."):
             return key
-        if key.startswith(("variants.", "change.")):
+        if key.startswith(("variants.", "change.", "uncertainty.")):
             raise InputError(f"{key} cannot be set on its own. Edit it in a scenario file.")
         matches = [
             full
@@ -123,6 +124,25 @@ class Schema:
             return unknown(kind, last, known)
         short = dict.fromkeys(full.split(".")[-1] for full in self.declarations)
         return unknown("key", name, [*also, *TABLES] if dot else [*short, *also, *TABLES])
+
+    def ranges(self, given: Any) -> dict[str, tuple[float, float]]:
+        """A table of `name = [low, high]`, by full key."""
+        if not isinstance(given, Mapping):
+            raise InputError(f"{shown(given)} is not a table of ranges. Give name = [low, high].")
+        ranges = {}
+        for name, ends in flatten(given).items():
+            key, ends = self.full_key(name), domains.plain(ends)
+            interval = self.declarations[key].interval if key in self.declarations else None
+            if interval is None or not isinstance(ends, list) or len(ends) != 2:
+                raise InputError(
+                    f"{name} = {shown(ends)} is not a range of numbers. Give [low, high]."
+                )
+            finite = dataclasses.replace(interval, unlimited=False)
+            low, high = (domains.checked(key, end, finite) for end in ends)
+            if low >= high or key in ranges:
+                raise InputError(f"Give {name} one range, whose low end is below its high end.")
+            ranges[key] = low, high
+        return ranges
 
     def accept(self, key: str, value: Any) -> Any:
         if key == RULE:

@@ -36,10 +36,14 @@ def to_toml(
     if comments:
         lines.append("# A default marked † is our choice: the source does not state it.")
     lines += [f"format = {FORMAT}", f"game = {toml_value(schema.game.name)}"]
-    lines += entries([key for key in keys if "." not in key and key != "change"])
+    lines += entries(
+        [key for key in keys if "." not in key and key not in ("change", "uncertainty")]
+    )
     for name in TABLES:
         if body := list(entries([key for key in keys if key.startswith(f"{name}.")])):
             lines += ["", f"[{name}]", *body]
+    if ranges := settings.get("uncertainty"):
+        lines += ["", "[uncertainty]", *_assignments(ranges)]
     for change in settings.get("change", ()):
         lines += ["", "[[change]]", *_assignments(_change_table(change))]
     for name, variant in variants.items():

@@ -21,7 +21,8 @@ def over_grid(survey: Survey, grid: Grid, progress: Progress | None) -> Found:
     chunk, parts = (CHUNK if survey.batches else 8), []
     for first in range(0, grid.size, chunk):
         last = min(first + chunk, grid.size)
-        found = survey.at(grid.columns(first, last), rest_points=len(grid.axes) == 1)
+        columns = {key: values.astype(float) for key, values in grid.columns(first, last).items()}
+        found = survey.at(columns, rest_points=len(grid.axes) == 1)
         parts.append(found._replace(row=found.row + first))
         if progress:
             progress(last, grid.size)

@@ -1,0 +1,69 @@
+"""`epigames stress`."""
+
+import textwrap
+from typing import Annotated, Any
+
+import typer
+
+from epigames.cli import options, terminal
+
+
+def stress(
+    source: options.Source,
+    metric: options.Metric = "peak_infected",
+    draws: Annotated[int, typer.Option(help="How many draws of the parameters.")] = 256,
+    seed: options.Seed = 0,
+    assignments: options.Set = None,
+    game_files: options.GameFiles = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Test whether each variant's effect survives other steps, rules, beliefs and parameters.
+
+    Example: epigames stress vaccination-testing --metric peak_infected
+    """
+    from epigames.analysis.stress import stress as run_stress
+    from epigames.report.tables import Table
+
+    scenario = options.open_scenario(source, assignments, game_files)
+    folder = options.open_folder(
+        out, as_json, source, "stress", (*options.COMMON_FILES, "stress.csv")
+    )
+    with terminal.progress("Stressing") as progress, terminal.interruptible():
+        result = run_stress(scenario, metric, draws=draws, seed=seed, progress=progress)
+    terminal.print_notes(result.attrs["notes"])
+
+    columns = {
+        "trial_baseline": "baseline",
+        "trial_difference": "difference",
+        "trial_spread": "spread",
+        "outcome": "outcome",
+    }
+    frame = result[list(columns)].to_dataframe(["variant", "trial"]).rename(columns=columns)
+    frame = frame[frame.outcome != ""].reset_index()
+    table, sentences = Table.of(frame), result.sentence.values.tolist()
+
+    def comparison(name: str) -> dict[str, Any]:
+        one = result.sel(variant=name)
+        return {
+            key: one[key].item() for key in ("difference", "verdict", "agreement", "sentence")
+        } | {
+            "reversed_by": one.check.values[one.reversed_by.values].tolist(),
+            "trials": frame[frame.variant == name].drop(columns="variant").to_dict("records"),
+        }
+
+    if as_json:
+        comparisons = {name: comparison(name) for name in result.variant.values.tolist()}
+        terminal.print_json({"metric": metric, "comparisons": comparisons})
+    else:
+        terminal.print_table(table)
+        print(*map(textwrap.fill, sentences), sep="\n\n", end="\n\n")
+    if folder:
+        from epigames.report.bundle import bundle
+
+        again = options.command_line(
+            "stress", metric=metric, draws=draws, seed=seed, game=game_files
+        )
+        options.save(
+            folder, bundle(result, {"stress.csv": [frame]}, [table], again, sentences), as_json
+        )

@@ -1,0 +1,115 @@
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import epigames as eg
+from tests.helpers import refusal
+
+
+class Ishigami(eg.MarkovGame):
+    """Its welfare is sin x + 7 sin² y + 0.1 z⁴ sin x, with each parameter shifted by π."""
+
+    name, states, actions, defaults = "ishigami", ("S", "I"), ("only",), {"days": 1}
+    x: float = eg.nonnegative(1, "", "x + π")
+    y: float = eg.nonnegative(1, "", "y + π")
+    z: float = eg.nonnegative(1, "", "z + π")
+    idle: float = eg.nonnegative(1, "", "No effect")
+
+    def flows(self, shares, policy):
+        return {("S", "I"): 0.0}
+
+    def rewards(self, shares, policy):
+        x, y, z = self.x - np.pi, self.y - np.pi, self.z - np.pi
+        value = jnp.sin(x) + 7 * jnp.sin(y) ** 2 + 0.1 * z**4 * jnp.sin(x)
+        return {"S": value, "I": value}
+
+
+def test_sobol_indices_match_the_analytic_ones():
+    ranges = dict.fromkeys(("x", "y", "z", "idle"), (0, 2 * np.pi))
+    found = eg.sensitivity(eg.Scenario(Ishigami), ranges, metric="welfare", points=2**13)
+    v1, v2, v13 = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * 8 / 225
+    expected = {"first_order": [v1, v2, 0, 0], "total_order": [v1 + v13, v2, v13, 0]}
+    for name, parts in expected.items():
+        errors = np.abs(found[name] - np.array(parts) / (v1 + v2 + v13))
+        assert errors.max() < 0.005
+        assert (errors <= found[f"{name}_error"]).all()
+        assert found[name].sel(setting="idle") == 0
+
+
+def test_sensitivity_is_seeded_and_takes_the_scenarios_ranges(cli):
+    command = (
+        "sensitivity",
+        "protection",
+        "--set",
+        "uncertainty={recovery=[0.03,0.1], I=[0.1,0.2]}",
+    )
+    first = cli(*command, "--points", 64, "--json", "--out", "o").json
+    assert list(first["indices"]) == ["recovery", "initial.I"]
+    assert cli("sensitivity", "o/scenario.toml", "--points", 64, "--json").json == first
+
+
+def test_the_cheap_vaccine_is_reversed_by_the_step_and_ample_supply_is_not(cli):
+    done = cli("stress", "vaccination-testing", "--metric", "peak_infected", "--json", "--out", "o")
+    cheap, ample = done.json["comparisons"].values()
+    assert (cheap["verdict"], "step" in cheap["reversed_by"]) == ("fragile", True)
+    assert "step" not in ample["reversed_by"]
+    assert cheap["difference"] == pytest.approx(0.5053974966 - 0.3838796227)
+    trials = {trial["trial"]: trial for trial in cheap["trials"]}
+    finest = [trial for name, trial in trials.items() if name.startswith("step")][-1]
+    assert finest["difference"] == pytest.approx(0.487 - 0.557, abs=0.003)
+    assert trials["belief weighted"]["baseline"] == pytest.approx(0.4490744254)
+    assert trials["rule none"]["outcome"] == "no sign"
+    assert {f"rule {rule}" for rule in ("smith", "bnn", "replicator", "best-response")} < set(
+        trials
+    )
+
+
+def test_verdicts_of_a_game_with_known_answers():
+    variants = {
+        "up": {"y": 1.5},
+        "same": {"idle": 2},
+        "edge": {"z": 2},
+        "own-rule": {"rule": "none", "y": 2},
+    }
+    # z acts through sin x, which is negative for x below π: in three quarters of this range.
+    scenario = eg.Scenario(Ishigami, variants=variants, uncertainty={"x": [np.pi - 3, np.pi + 1]})
+    found = eg.stress(scenario, "welfare")
+    assert list(found.verdict) == ["robust", "negligible", "fragile", "robust"]
+    np.testing.assert_allclose(found.agreement, [1, np.nan, 0.75, 1], atol=0.01)
+    assert list(found.reversed_by.sel(variant="edge")) == [False, False, False, True]
+    assert "Not tested: other rules" in found.sentence.sel(variant="own-rule").item()
+    assert found.difference[0] == pytest.approx(7 * (np.sin(1.5) ** 2 - np.sin(1) ** 2))
+
+
+def test_a_difference_that_chaos_could_make_is_called_that():
+    variants = {"nudged": {"transmission_asymptomatic": 0.3 + 1e-13}}
+    found = eg.stress(eg.Scenario("vaccination-testing", step=0.1, variants=variants), draws=8)
+    assert found.verdict == "chaotic"
+    assert "chaos" in found.sentence.item()
+
+
+def test_the_replicator_is_tried_from_a_start_inside_the_simplex():
+    pure = {"S": {"unprotected": 1}}
+    scenario = eg.Scenario(
+        "protection", initial_policy=pure, variants={"free": {"protection_cost": 0}}
+    )
+    outcomes = eg.stress(scenario, "final_I", draws=8).outcome.sel(variant="free")
+    assert outcomes.sel(trial="rule replicator") == "agrees"
+
+
+def test_run_notes_a_dependence_on_the_step_unless_told_not_to(cli):
+    noted, quiet = (
+        cli("run", "vaccination-testing", "--json", *flag) for flag in ([], ["--no-step-check"])
+    )
+    assert "baseline has peak_infected 0.55" in noted.err
+    assert "At step" not in quiet.err
+    assert noted.json == quiet.json
+    assert "At step" not in cli("run", "distancing", "--json", "--set", "step=0.05").err
+
+
+def test_bad_requests_are_refused():
+    assert "no variant" in refusal(eg.stress, "herd")
+    assert "Did you mean 'peak_infected'" in refusal(eg.stress, "protection", "peak_infect")
+    assert "power of two" in refusal(eg.sensitivity, "protection", points=100)
+    for ends, words in (([0.2, 0.1], "low end"), ([0.1, 2], "from 0 to 1"), (0.1, "[low, high]")):
+        assert words in refusal(eg.Scenario, "protection", uncertainty={"recovery": ends})
