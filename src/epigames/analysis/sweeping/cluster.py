@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import pickle
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
@@ -32,10 +33,11 @@ def connect(address: str) -> Any:
 
 def on_cluster(client: Any, plan: Plan, indices: Sequence[int]) -> Iterator[tuple[int, Any]]:
     """Each chunk's table as it finishes. Few are in flight, so that memory stays flat."""
-    import cloudpickle
     from distributed import KilledWorker, wait
 
-    runner, waiting = cloudpickle.dumps(plan.runner), iter(indices)
+    from epigames.analysis.sweeping.shipping import packed
+
+    runner, waiting = packed(plan.runner), iter(indices)
     flying: dict[Any, int] = {}
     idle = 0
     try:
@@ -78,6 +80,4 @@ def _unpacked(runner: bytes) -> Runner:
 
     The bytes come from the client, as every Dask task does, and never from a file.
     """
-    import cloudpickle
-
-    return cloudpickle.loads(runner)
+    return pickle.loads(runner)
