@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from epigames import theory
     from epigames.analysis.equilibrium.foresight import exploitability, foresight
     from epigames.analysis.equilibrium.stationary import equilibria
+    from epigames.analysis.fitting.backtest import backtest
+    from epigames.analysis.fitting.fit import fit, fitted_scenario
     from epigames.analysis.metrics import metrics
     from epigames.analysis.sensitivity import sensitivity
     from epigames.analysis.simulate import compare, simulate
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from epigames.core.markov import MarkovGame
     from epigames.core.outputs import Output, Panel
     from epigames.core.parameters import choice, discount_factor, nonnegative, probability
+    from epigames.data.series import Series, read_series
     from epigames.report.figures import plot
     from epigames.report.stored import read
     from epigames.scenario.registry import register
@@ -38,13 +41,17 @@ __all__ = [
     "Output",
     "Panel",
     "Scenario",
+    "Series",
     "SwitchRule",
     "__version__",
+    "backtest",
     "choice",
     "compare",
     "discount_factor",
     "equilibria",
     "exploitability",
+    "fit",
+    "fitted_scenario",
     "foresight",
     "load",
     "metrics",
@@ -52,6 +59,7 @@ __all__ = [
     "plot",
     "probability",
     "read",
+    "read_series",
     "register",
     "sensitivity",
     "simulate",
@@ -63,6 +71,8 @@ __all__ = [
 _HOMES = {
     "analysis.equilibrium.foresight": ("exploitability", "foresight"),
     "analysis.equilibrium.stationary": ("equilibria",),
+    "analysis.fitting.backtest": ("backtest",),
+    "analysis.fitting.fit": ("fit", "fitted_scenario"),
     "analysis.metrics": ("metrics",),
     "analysis.simulate": ("compare", "simulate"),
     "analysis.sensitivity": ("sensitivity",),
@@ -74,6 +84,7 @@ _HOMES = {
     "core.outputs": ("Output", "Panel"),
     "core.parameters": ("choice", "discount_factor", "nonnegative", "probability"),
     "scenario.registry": ("register",),
+    "data.series": ("Series", "read_series"),
     "report.figures": ("plot",),
     "report.stored": ("read",),
     "scenario.scenario": ("Scenario", "load"),

@@ -64,7 +64,13 @@ def evaluate(
     block: int | None = None,
 ) -> Batch:
     """Run a problem once for each row of `columns`, which hold numeric settings by full key."""
-    function = functools.partial(_block, jax.device_put(problem), jax.device_put(Legs.of(problem)))
+    days = {
+        day for key, column in columns.items() if key.endswith(".day") for day in np.unique(column)
+    }
+    starts = [problem.stepper.tick(day) for day in days]
+    function = functools.partial(
+        _block, jax.device_put(problem), jax.device_put(Legs.of(problem, starts))
+    )
     game = problem.model.game
     size = game.available().size * len(game.groups)
     inputs = {key: np.asarray(column, dtype=float) for key, column in columns.items()}

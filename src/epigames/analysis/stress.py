@@ -63,8 +63,9 @@ def stress(
         "variant",
         data_vars="all",
     )
-    ranges = "those of [uncertainty]" if baseline["uncertainty"] else uncertainty.USUAL
-    notes = [*baseline.notes(), f"The ranges of the parameter draws are {ranges}."]
+    ranges = "the ranges of [uncertainty]" if baseline["uncertainty"] else uncertainty.USUAL
+    source = "[posterior]" if baseline["posterior"] else ranges
+    notes = [*baseline.notes(), f"The parameters are drawn from {source}."]
     attributes = results.stamp("stress", scenario, f"Stress test of {metric} in")
     label = results.metric_attributes(metric)["long_name"]
     return result.assign_coords(variant=list(variants)).assign_attrs(

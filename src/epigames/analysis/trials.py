@@ -9,6 +9,7 @@ import numpy as np
 from epigames.analysis import uncertainty
 from epigames.analysis.designs import sobol_points
 from epigames.analysis.metrics import Batch, evaluate
+from epigames.analysis.uncertainty import Columns
 from epigames.core.parameters import table
 from epigames.core.rules import RULES
 from epigames.errors import InputError
@@ -113,6 +114,10 @@ class Comparer:
         Both sides get the same draws. Where the variant has its own value of a setting, the usual
         range lies around that value, and a range from `[uncertainty]` leaves it alone.
         """
+        if self.baseline["posterior"]:
+            return self._difference(
+                *uncertainty.posterior_columns(self.baseline, variant, count), variant
+            )
         spans = {span.key: span for span in uncertainty.spans(self.baseline)}
         if self.baseline["uncertainty"]:
             same = [key for key in spans if np.array_equal(self.baseline[key], variant[key])]
@@ -121,11 +126,18 @@ class Comparer:
             own = {span.key: span for span in uncertainty.spans(variant.set(uncertainty=None))}
         keys = list(spans | own)
         quantiles = dict(zip(keys, sobol_points(len(keys), 0, count, seed).T, strict=True))
+        ours, theirs = (
+            {k: s.at(quantiles[k]) for k, s in ranges.items()} for ranges in (spans, own)
+        )
+        return self._difference(ours, theirs, variant)
+
+    def _difference(self, ours: Columns, theirs: Columns, variant: Scenario) -> np.ndarray:
         sides = []
-        for side, ranges in ((self.baseline, spans), (variant, own)):
-            columns = {key: span.at(quantiles[key]) for key, span in ranges.items()}
-            problem = side.problem({key: span.low for key, span in ranges.items()}, free=columns)
-            sides.append(evaluate(problem, columns).metrics[self.metric])
+        for side, columns in ((self.baseline, ours), (variant, theirs)):
+            first = {
+                k: c[0] for k, c in columns.items() if not k.startswith(("change.", "series."))
+            }
+            sides.append(evaluate(side.problem(first, free=columns), columns).metrics[self.metric])
         return np.where(negligible(*sides), 0, sides[1] - sides[0])
 
     def _trial(

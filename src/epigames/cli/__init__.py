@@ -9,7 +9,10 @@ import typer
 
 from epigames._version import __version__
 from epigames.cli import (
+    backtest,
+    data,
     equilibrium,
+    fit,
     listing,
     reproduce,
     run,
@@ -35,6 +38,9 @@ app.command()(sweep.sweep)
 app.command()(stress.stress)
 app.command()(sensitivity.sensitivity)
 app.command()(equilibrium.equilibrium)
+app.command()(data.data)
+app.command()(fit.fit)
+app.command()(backtest.backtest)
 app.command()(reproduce.reproduce)
 
 

@@ -67,6 +67,11 @@ def _strict(value: Any) -> Any:
 
 
 @_reader_may_leave()
+def print_lines(lines: Sequence[str]) -> None:
+    print("\n".join(lines))
+
+
+@_reader_may_leave()
 def print_table(table: "Table") -> None:
     """Plain aligned text. A long line runs on, as a number must never be cut to fit."""
     widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -12,6 +12,13 @@ from epigames.core.model import Model, SocialState
 from epigames.core.parameters import table
 from epigames.core.stepping import Stepper
 from epigames.core.timeline import Timeline
+
+
+class Driver(NamedTuple):
+    """A setting that is `scale` times a daily series. Where that is NaN it keeps its own value."""
+
+    scale: Any
+    daily: Any
 
 
 class Problem(eqx.Module):
@@ -32,15 +39,35 @@ class Problem(eqx.Module):
     timeline: Timeline
     stepper: Stepper
     end: Any
+    drivers: dict[str, Driver]
     evenness: Any = None
 
     def with_values(self, values: Mapping[str, Any]) -> "Problem":
         """An unchecked copy with other numbers, by full key, such as `initial.A`."""
+        timeline, scales = self.timeline, table("series", values)
+        for name, value in table("change", values).items():
+            number, key = name.split(".", 1)
+            moved = self.stepper.traced_tick(value) if key == "day" else value
+            timeline = timeline.with_change(int(number), key, moved)
         return dataclasses.replace(
             self,
+            timeline=timeline,
+            drivers={
+                k: d._replace(scale=scales.get(f"{k}.scale", d.scale))
+                for k, d in self.drivers.items()
+            },
             model=self.model.with_values(values),
             initial=self.initial | table("initial", values),
             estimate=self.estimate | table("estimate", values),
+        )
+
+    def driven(self, tick: Any) -> Model:
+        """The model with the values that its series have at a tick."""
+        own, day = self.model.settings(), jnp.floor(self.stepper.day(tick) + 1e-9).astype(int)
+        today = {key: jnp.asarray(driver.daily)[day] for key, driver in self.drivers.items()}
+        scaled = {key: self.drivers[key].scale * jnp.nan_to_num(x) for key, x in today.items()}
+        return self.model.with_values(
+            {k: jnp.where(jnp.isnan(today[k]), own[k], x) for k, x in scaled.items()}
         )
 
     def initial_policy(self) -> Policy:
@@ -78,4 +105,11 @@ class Problem(eqx.Module):
     def requirements(self, model: Model) -> dict[str, Any]:
         """What the model of each period must meet."""
         own = model.game.requirements() | model.rule.requirements()
+        for key in self.drivers:
+            part, name = (
+                model.game if key.startswith("parameters.") else model.rule,
+                key.split(".")[1],
+            )
+            interval: Any = part.parameters()[name].interval
+            own[f"The series must keep {name} {interval}"] = interval.contains(getattr(part, name))
         return own | self.stepper.requirements(model)

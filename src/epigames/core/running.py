@@ -13,6 +13,7 @@ from epigames.core.model import Model, SocialState
 from epigames.core.problem import Problem
 from epigames.core.tally import Tally, summands, zeros_like
 
+IN_ORDER = "The changes must keep their order, on different steps"
 NOT_FINITE = (
     "The run gave a value that is not finite. Look for a parameter of extreme size, a division "
     "by zero in a game of your own, or a negative switch rate in a rule of your own."
@@ -24,15 +25,21 @@ class Legs(NamedTuple):
 
     start: Any
     end: Any
-    period: Any
-    opens_period: Any
 
     @classmethod
     def of(cls, problem: Problem, saved: Any = ()) -> "Legs":
         changes = problem.timeline.starts
-        ticks = np.unique(np.concatenate([changes, [problem.end], np.array(saved, changes.dtype)]))
-        period = np.searchsorted(changes, ticks, side="right") - 1
-        return cls(ticks, np.append(ticks[1:], ticks[-1]), period, changes[period] == ticks)
+        moves = (
+            np.flatnonzero(driver.daily[1:] != driver.daily[:-1]) + 1
+            for driver in problem.drivers.values()
+        )
+        cuts = [*saved, *(problem.stepper.tick(float(day)) for days in moves for day in days)]
+        ticks = np.unique(np.concatenate([changes, [problem.end], np.array(cuts, changes.dtype)]))
+        return cls.between(ticks[ticks <= problem.end])
+
+    @classmethod
+    def between(cls, ticks: np.ndarray) -> "Legs":
+        return cls(ticks, np.append(ticks[1:], ticks[-1]))
 
 
 class Outcome(NamedTuple):
@@ -59,10 +66,14 @@ def run(
     stepper, timeline, start = problem.stepper, problem.timeline, problem.start()
 
     def travel(carry: tuple[SocialState, Tally], leg: Legs) -> tuple[Any, Any]:
+        period = timeline.period_at(leg.start)
+
         def under(model: Model) -> tuple[Any, Any]:
             state, tally = carry
             if timeline.resets is not None:
-                reset = leg.opens_period & jnp.asarray(timeline.resets)[leg.period]
+                reset = (jnp.asarray(timeline.starts)[period] == leg.start) & jnp.asarray(
+                    timeline.resets
+                )[period]
                 state = _select(reset, _with_initial_behaviour(problem, state), state)
             tally = tally.with_faults(_unmet(problem.requirements(model)))
             tally = tally.with_faults(stepper.faults(model, state))
@@ -70,7 +81,7 @@ def run(
             recorded = None if record is None else record(model, state)
             return stepper.advance(model, state, tally, leg.start, leg.end), recorded
 
-        return timeline.apply(leg.period, problem.model, under)
+        return timeline.apply(period, problem.driven(leg.start), under)
 
     (state, tally), records = jax.lax.scan(travel, (start, _empty_tally(problem, start)), legs)
 
@@ -87,11 +98,12 @@ def _empty_tally(problem: Problem, start: SocialState) -> Tally:
     model = problem.model
     watched = zeros_like(problem.stepper.faults, model, start)
     watched |= dict.fromkeys(_unmet(problem.requirements(model)), jnp.array(False))
+    in_order = jnp.diff(problem.timeline.starts) > 0
     return Tally(
         totals=zeros_like(summands, model, start),
         peak=jnp.array(-1.0, dtype=float),
         peak_day=jnp.zeros(()),
-        faults=watched | _unmet(problem.start_requirements()),
+        faults=watched | _unmet(problem.start_requirements() | {IN_ORDER: in_order}),
     )
 
 

@@ -19,6 +19,7 @@ GAVE_UP = (
     f"Adaptive stepping needed more than {STEPS_PER_DAY:,} steps a day, or met a value that is not "
     "finite. Lower the learning rate or the rationality, or give a fixed `step`."
 )
+SLACK = 1 - 1e-12  # 0.07 / 0.01 is 7.000000000000001, which is not "after step 7"
 NEGATIVE_SHARE = "A share turned negative: the step is too long for these rates. Lower `step`."
 
 
@@ -28,6 +29,10 @@ class Stepper(eqx.Module):
     @abc.abstractmethod
     def tick(self, day: float) -> Any:
         """The first tick on or after a day."""
+
+    def traced_tick(self, day: Array) -> Array:
+        """`tick`, for JAX to trace."""
+        return day
 
     @abc.abstractmethod
     def day(self, tick: Any) -> Any: ...
@@ -52,8 +57,10 @@ class Fixed(Stepper):
     step: float
 
     def tick(self, day: float) -> int:
-        # 0.07 / 0.01 is 7.000000000000001, which must not be taken for "after step 7".
-        return math.ceil(day / self.step * (1 - 1e-12))
+        return math.ceil(day / self.step * SLACK)
+
+    def traced_tick(self, day: Array) -> Array:
+        return jnp.ceil(day / self.step * SLACK).astype(int)
 
     def day(self, tick: Any) -> Any:
         return tick * self.step

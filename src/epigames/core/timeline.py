@@ -1,5 +1,6 @@
 """Parameters that change over a run."""
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,11 +16,18 @@ T = TypeVar("T")
 
 
 class Period(NamedTuple):
-    """From tick `start` on, `values` stand in for the model's own."""
+    """From tick `start` on, `values` stand in for the model's own.
+
+    Attributes:
+        sources: The number, from 1, of the change that gave each value.
+        opened_by: The number of the change with which the period starts.
+    """
 
     start: Any
     values: Mapping[str, Any]
     reset_behaviour: bool = False
+    sources: Mapping[str, int] = {}
+    opened_by: int = 0
 
 
 class Timeline(eqx.Module):
@@ -27,15 +35,16 @@ class Timeline(eqx.Module):
 
     Attributes:
         values: For each parameter that some period sets, its value in every period.
-        active: Whether the period sets it. If not, the model's own value holds.
+        sources: The number of the change that gave that value, or 0 if the model's own holds.
         forms: The distinct sets of values that alter the model's structure, such as a belief.
         form: Which of them each period has.
     """
 
-    starts: np.ndarray
+    starts: Any
     resets: np.ndarray | None
-    values: dict[str, np.ndarray]
-    active: dict[str, np.ndarray]
+    values: dict[str, Any]
+    sources: dict[str, np.ndarray]
+    opened_by: np.ndarray
     forms: tuple[tuple[tuple[str, Any], ...], ...] = eqx.field(static=True)
     form: np.ndarray
 
@@ -66,17 +75,34 @@ class Timeline(eqx.Module):
                 )[1:]
                 for name in numeric
             },
-            active={name: np.array([name in p.values for p in periods]) for name in numeric},
+            sources={
+                name: np.array([p.sources[name] if name in p.values else 0 for p in periods])
+                for name in numeric
+            },
+            opened_by=np.array([period.opened_by for period in periods]),
             forms=forms,
             form=np.array([forms.index(structure) for structure in structures]),
         )
+
+    def with_change(self, number: int, key: str, value: Any) -> "Timeline":
+        """A copy in which one change has another value of `key`, or for "day" another tick."""
+        if key == "day":
+            return dataclasses.replace(
+                self, starts=jnp.where(self.opened_by == number, value, self.starts)
+            )
+        old = self.values[key]
+        chosen = (self.sources[key] == number).reshape(-1, *[1] * (old.ndim - 1))
+        return dataclasses.replace(self, values=self.values | {key: jnp.where(chosen, value, old)})
+
+    def period_at(self, tick: Any) -> Array:
+        return jnp.sum(self.starts <= tick) - 1
 
     def apply(self, period: Array, model: Model, use: Callable[[Model], T]) -> T:
         """`use` the model as it stands in one period."""
         own = model.settings()
         numeric = {
             name: jnp.where(
-                jnp.asarray(self.active[name])[period], jnp.asarray(values)[period], own[name]
+                jnp.asarray(self.sources[name])[period] > 0, jnp.asarray(values)[period], own[name]
             )
             for name, values in self.values.items()
         }

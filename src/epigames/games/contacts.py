@@ -14,7 +14,7 @@ from epigames.core.domains import NONNEGATIVE, ArrayOf, Count, Number
 from epigames.core.game import Policy, Shares
 from epigames.core.movement import per_action
 from epigames.core.outputs import Output
-from epigames.core.parameters import choice, declare
+from epigames.core.parameters import choice, declare, nonnegative
 from epigames.errors import InputError
 
 STATES = ("S", "A", "I", "R", "U")
@@ -42,6 +42,10 @@ def max_contacts_parameter(default: int) -> Any:
 def benefit_parameter() -> Any:
     meaning = "Benefit of 0, 1, ... contacts, in place of a / max_contacts"
     return declare(None, "o[a]", meaning, PER_CONTACT_LEVEL)
+
+
+def contact_cost_parameter() -> Any:
+    return nonnegative(0, "", "Cost of each contact: a continuous lever", assumed=True)
 
 
 def belief_parameter(default: str) -> Any:

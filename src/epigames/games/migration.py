@@ -83,6 +83,7 @@ class Migration(ZonedGame):
         math.inf, "", "Most contacts allowed to the recovered", LIMITS, assumed=True
     )
     lockdown_penalty: float = nonnegative(3, "", "Flat cost of passing the limit")
+    contact_cost: float = contacts.contact_cost_parameter()
     contact_benefit: Array | None = contacts.benefit_parameter()
     lockdown_cost: Array | None = declare(
         None, "c[S, l, a]", "Cost of 0, 1, ... contacts, in place of the limit", COSTS
@@ -180,11 +181,12 @@ class Migration(ZonedGame):
 
     def rewards(self, shares: Shares, policy: Policy) -> dict[str, Array]:
         """r = o[a] − c[z, l, a] − c_d·[z = Y], the talk's (2) without the cost of moving."""
+        gain = contacts.benefit(self) - self.contact_cost * self.contacts_of_action
         rewards = {}
         for group, suffix in SUFFIXES.items():
             over, given = self.over_limit(group), getattr(self, f"lockdown_cost{suffix}")
             cost = self.lockdown_penalty * over if given is None else given
-            rewards[group] = contacts.benefit(self)[None, :] - jnp.broadcast_to(cost, over.shape)
+            rewards[group] = gain[None, :] - jnp.broadcast_to(cost, over.shape)
         rewards["symptomatic"] -= self.illness_cost
         return rewards
 

@@ -65,6 +65,7 @@ class VaccinationTesting(MarkovGame):
     lockdown_penalty: float = nonnegative(
         4, "", "Cost of passing the limit, as a multiple of the contacts' benefit"
     )
+    contact_cost: float = contacts.contact_cost_parameter()
     contact_benefit: Array | None = contacts.benefit_parameter()
     lockdown_cost: Array | None = declare(
         None, "c[S, a]", "Cost of 0, 1, ... contacts, in place of the limit", PER_CONTACT_LEVEL
@@ -147,6 +148,7 @@ class VaccinationTesting(MarkovGame):
     def rewards(self, shares: Shares, policy: Policy) -> dict[str, Array]:
         """r = o[a] − c[s, a] − c_vax·[a = a_v] − c_test·[a = a_t] − c_dis·[s = I], (6)."""
         benefit = contacts.benefit(self)
+        charge = self.contact_cost * self.contacts_of_action[:VACCINATE]
         requests = -jnp.array([self.vaccine_cost, self.test_cost])
         rewards = {}
         for group, suffix in contacts.SUFFIXES.items():
@@ -154,7 +156,7 @@ class VaccinationTesting(MarkovGame):
             if cost is None:
                 over = np.arange(len(benefit)) > getattr(self, f"contact_limit{suffix}")
                 cost = jnp.where(over, self.lockdown_penalty * benefit, 0)
-            rewards[group] = jnp.concatenate([benefit - cost, requests])
+            rewards[group] = jnp.concatenate([benefit - cost - charge, requests])
         rewards["symptomatic"] -= self.illness_cost
         return rewards
 

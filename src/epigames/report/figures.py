@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from epigames.errors import InputError
 from epigames.report.equilibrium_figure import draw_equilibria
+from epigames.report.fit_figures import draw_backtest, draw_fit
 from epigames.report.robustness_figures import draw_sensitivity, draw_stress
 from epigames.report.run_figure import draw_run
 from epigames.report.style import STYLE
@@ -21,6 +22,8 @@ _DRAWINGS: dict[str, Callable[[Figure, xr.Dataset], None]] = {
     "equilibria": draw_equilibria,
     "foresight": draw_run,
     "stress": draw_stress,
+    "fit": draw_fit,
+    "backtest": draw_backtest,
     "sensitivity": draw_sensitivity,
 }
 
@@ -67,7 +70,7 @@ def _has_an_axis(result: xr.Dataset) -> bool:
     for variable, dimension in (
         ("stability", "equilibrium"),
         ("verdict", "variant"),
-        ("low", "setting"),
+        ("first_order", "setting"),
     ):
         if variable in result:
             return dimension in result.dims

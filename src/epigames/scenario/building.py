@@ -14,7 +14,7 @@ from epigames.core.problem import Problem
 from epigames.core.stepping import Fixed, Stepper
 from epigames.core.timeline import Period, Timeline
 from epigames.errors import InputError, shown, within
-from epigames.scenario import changes, start
+from epigames.scenario import changes, series, start
 from epigames.scenario.schema import RULE, Schema, flatten
 
 MOST_STEPS = 10_000_000
@@ -49,6 +49,7 @@ def build(game: type[Game], settings: Mapping[str, Any], free: Collection[str] =
         policy=start.policy_rows(table("initial_policy", settings), model.game),
         timeline=Timeline.of(model, periods),
         stepper=stepper,
+        drivers=series.drivers(settings, model),
         end=np.asarray(stepper.tick(settings["days"])),
     )
 

@@ -86,7 +86,7 @@ def schedule(
     """The periods of a run. Each starts with the first step on or after its change's day."""
     periods = [Period(stepper.tick(0), {})]
     last_set: dict[str, tuple[Any, Change]] = {}
-    for change in sorted(changes, key=lambda change: change.day(start)):
+    for number, change in sorted(enumerate(changes, 1), key=lambda pair: pair[1].day(start)):
         day = change.day(start)
         if not 0 <= day < days or stepper.tick(day) >= stepper.tick(days):
             raise InputError(
@@ -108,7 +108,8 @@ def schedule(
             else periods[-1]._replace(reset_behaviour=False)
         )
         reset = previous.reset_behaviour or change.reset_behaviour
-        periods.append(Period(tick, {**previous.values, **change.values}, reset))
+        sources = {**previous.sources, **dict.fromkeys(change.values, number)}
+        periods.append(Period(tick, {**previous.values, **change.values}, reset, sources, number))
     return periods
 
 
@@ -118,6 +119,8 @@ def effective(periods: Sequence[Period], model: Model, free: Collection[str]) ->
     The model's own values of the `free` keys will be replaced, so a change to them always counts.
     """
     own = model.settings()
+    if any(key.startswith("change.") for key in free):
+        return [p._replace(values={k: v for k, v in p.values.items() if k in own}) for p in periods]
     kept: list[Period] = []
     for period in periods:
         values = {
@@ -136,3 +139,19 @@ def same(one: Any, other: Any) -> bool:
     if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
         return np.array_equal(one, other)
     return bool(one == other)
+
+
+def edited(changes: Sequence[Change], key: str, value: Any, schema: Schema) -> tuple[Change, ...]:
+    """The changes with one entry set, by a key such as `change.2.day`."""
+    _, number, name = [*key.split(".", 2), "", ""][:3]
+    if number not in [str(index + 1) for index in range(len(changes))] or not name:
+        raise InputError(
+            f"{key} names none of the {len(changes)} changes. Write, say, change.1.day."
+        )
+    old = changes[int(number) - 1]
+    when = {"date" if isinstance(old.when, datetime.date) else "day": old.when}
+    entry = {**old.values, "reset_behaviour": old.reset_behaviour} | (
+        {} if name in ("day", "date") else when
+    )
+    new = _parse(entry | {schema.full_key(name, ("day", "date", "reset_behaviour")): value}, schema)
+    return tuple(new if change is old else change for change in changes)

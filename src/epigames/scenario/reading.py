@@ -1,21 +1,14 @@
 """TOML in: files as people save them, and values from the command line. No JAX."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
+from epigames.data.text import marked_encoding
 from epigames.errors import InputError, shown
 
 LARGEST_FILE = 5_000_000
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -55,9 +48,7 @@ def split_assignment(text: str, option: str, example: str) -> tuple[str, str]:
 
 
 def _decode(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in content[:2]:  # UTF-16 without a mark: TOML starts in ASCII
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    encoding = marked_encoding(content)
     try:
         return content.decode(encoding)
     except UnicodeDecodeError as error:

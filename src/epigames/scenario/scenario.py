@@ -11,10 +11,10 @@ from epigames.core.domains import Text, checked
 from epigames.core.game import Game
 from epigames.core.problem import Problem
 from epigames.errors import InputError, shown, unknown, within
-from epigames.scenario import building, catalogue, registry
-from epigames.scenario.changes import parse_changes
+from epigames.scenario import building, catalogue, registry, series
+from epigames.scenario.changes import edited, parse_changes
 from epigames.scenario.reading import read_document
-from epigames.scenario.schema import RULE, Schema, check_format, flatten
+from epigames.scenario.schema import OWN_TABLES, RULE, Schema, check_format, flatten
 from epigames.scenario.writing import to_toml
 
 BASELINE = "baseline"
@@ -72,13 +72,23 @@ class Scenario:
         changed = copy.copy(self)
         if "variants" in document:
             changed._variants = self._parse_variants(document.pop("variants"))
-        changed._given = self._given | self._parse(document, short_keys=True)
+        entries = {
+            k: document.pop(k) for k in list(document) if k.startswith(("change.", "series."))
+        }
+        changed._given = given = self._given | self._parse(document, short_keys=True)
+        for key, value in entries.items():
+            if key.startswith("change."):
+                given["change"] = edited(given.get("change") or (), key, value, self.schema)
+            else:
+                given["series"] = series.rescaled(
+                    given.get("series") or {}, key, value, self.schema
+                )
         changed._resolve()
         return changed
 
     def __getitem__(self, key: str) -> Any:
         """A setting's value, whether given or by default: `scenario["vaccine_cost"]`."""
-        key = self.schema.full_key(key, ("change", "uncertainty"))
+        key = self.schema.full_key(key, OWN_TABLES)
         value = self._settings.get(key)
         return value.name if key == RULE and value else copy.deepcopy(value)
 
@@ -109,6 +119,8 @@ class Scenario:
     def at_the_end(self) -> "Scenario":
         """The baseline with the values that hold after its last change, and no changes."""
         last = building.periods_of(self._settings, self._problem.stepper)[-1]
+        if self["series"]:
+            raise InputError("A setting that follows [series] has no lasting value. Remove it.")
         return self.set(last.values, change=None, variants={})
 
     def notes(self, varied: Collection[str] = ()) -> list[str]:
@@ -156,7 +168,7 @@ class Scenario:
                 registry.find_rule(flat[key])
         if "game" in flat:
             raise InputError("`game` cannot be changed. Start from a scenario of the other game.")
-        schema, also, parsed = self.schema, ("change", "uncertainty", "variants"), {}
+        schema, also, parsed = self.schema, (*OWN_TABLES, "variants"), {}
         for name, value in flat.items():
             key = schema.full_key(name, also)
             if key == "variants":
@@ -165,6 +177,14 @@ class Scenario:
                 raise schema.unknown_key(name, also)
             if value is None or key.startswith("initial_policy."):
                 parsed[key] = copy.deepcopy(value)
+            elif key in ("fit", "posterior"):
+                if not isinstance(value, Mapping):
+                    raise InputError(
+                        f"{key} = {shown(value)} is not allowed: give a table, [{key}]."
+                    )
+                parsed[key] = copy.deepcopy(dict(value))
+            elif key == "series":
+                parsed[key] = series.parse_series(value, schema)
             elif key == "uncertainty":
                 with within("[uncertainty]"):
                     parsed[key] = schema.ranges(value)
@@ -208,7 +228,7 @@ def load(source: str | os.PathLike[str]) -> Scenario:
                 names = [*catalogue.bundled_names(), *registry.game_names()]
                 raise InputError(f"{unknown('scenario', source, names)} Or give a TOML file.")
     with within(str(source)):
-        return from_document(read_document(path))
+        return from_document(series.with_files_beside(read_document(path), path.parent))
 
 
 def as_scenario(source: Any) -> Scenario:

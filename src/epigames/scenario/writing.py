@@ -10,7 +10,7 @@ from epigames._version import __version__
 from epigames.core.domains import plain
 from epigames.core.parameters import Parameter
 from epigames.scenario.changes import Change, same
-from epigames.scenario.schema import FORMAT, TABLES, Schema
+from epigames.scenario.schema import FORMAT, OWN_TABLES, TABLES, Schema
 
 
 def to_toml(
@@ -36,14 +36,13 @@ def to_toml(
     if comments:
         lines.append("# A default marked † is our choice: the source does not state it.")
     lines += [f"format = {FORMAT}", f"game = {toml_value(schema.game.name)}"]
-    lines += entries(
-        [key for key in keys if "." not in key and key not in ("change", "uncertainty")]
-    )
+    lines += entries([key for key in keys if "." not in key and key not in OWN_TABLES])
     for name in TABLES:
         if body := list(entries([key for key in keys if key.startswith(f"{name}.")])):
             lines += ["", f"[{name}]", *body]
-    if ranges := settings.get("uncertainty"):
-        lines += ["", "[uncertainty]", *_assignments(ranges)]
+    for name in OWN_TABLES[1:]:
+        if settings.get(name):
+            lines += _tables(name, settings[name])
     for change in settings.get("change", ()):
         lines += ["", "[[change]]", *_assignments(_change_table(change))]
     for name, variant in variants.items():
@@ -70,6 +69,13 @@ def toml_value(value: Any) -> str:
     elif callable(value):
         value = "a Python function, which a file cannot hold"  # so that loading refuses it
     return json.dumps(value, ensure_ascii=False)
+
+
+def _tables(path: str, values: Mapping[str, Any]) -> list[str]:
+    """A table, and under it those of its entries that are too long for one line."""
+    long = {k: v for k, v in values.items() if isinstance(v, Mapping) and len(toml_value(v)) > 70}
+    lines = ["", f"[{path}]", *_assignments({k: v for k, v in values.items() if k not in long})]
+    return lines + [line for k, v in long.items() for line in _tables(f"{path}.{_key(k)}", v)]
 
 
 def _key(name: str) -> str:

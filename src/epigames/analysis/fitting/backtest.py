@@ -1,0 +1,106 @@
+"""`backtest`: forecasts from rolling origins, each fitted to its past alone, and scored."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from epigames.analysis import results
+from epigames.analysis.fitting import forecasts
+from epigames.analysis.fitting.calibration import Calibration
+from epigames.analysis.fitting.fit import EFFORT, POPULATION, check_forecastable, forecast_quantiles
+from epigames.analysis.fitting.inference import infer
+from epigames.core.batching import Progress
+from epigames.core.domains import SEED, Count, checked
+from epigames.data.series import Series
+from epigames.errors import ComputationError, InputError
+from epigames.scenario.scenario import Scenario, as_scenario
+
+WEEKS = 4
+FIRST_ORIGIN = 7  # the weeks of the run that lie before it
+MODELS = ("game", "fixed behaviour", "flat baseline")
+
+
+def backtest(
+    scenario: Scenario,
+    data: Series | Mapping[str, Series] | None = None,
+    *,
+    population: float,
+    origins: int = 6,
+    effort: float = 0.1,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Refit at up to `origins` evenly spaced Saturdays, and score forecasts 1 to 4 weeks ahead.
+
+    The models are the scenario's game, the same with the learning rule `none`, and the forecast
+    hubs' flat baseline.
+
+    Returns:
+        `forecast` by model, origin, horizon and level; `observed`; `wis`; and per model
+        `relative_wis` (its mean score over the baseline's), `coverage_50` and `coverage_90`.
+    """
+    scenario, population = as_scenario(scenario), checked("population", population, POPULATION)
+    effort, seed = checked("effort", effort, EFFORT), checked("seed", seed, SEED)
+    whole = Calibration(scenario, data, population)
+    check_forecastable(whole)
+    ends, values = whole.periods[0].ends, whole.periods[0].values
+    history = np.isfinite(values).cumsum()
+    possible = [
+        i for i in range(len(ends) - WEEKS) if history[i] >= FIRST_ORIGIN and np.isfinite(values[i])
+    ]
+    if not possible:
+        raise InputError(
+            f"A backtest needs at least {FIRST_ORIGIN + WEEKS} weeks of data. Give more."
+        )
+    count = min(checked("origins", origins, Count(1, 1000)), len(possible))
+    chosen = np.array(possible)[np.linspace(0, len(possible) - 1, count).round().astype(int)]
+
+    quantiles = np.empty((len(MODELS), count, WEEKS, len(forecasts.QUANTILES)))
+    for position, origin in enumerate(chosen):
+        if progress:
+            progress(position, count)
+        for model, rules in enumerate((scenario, scenario.set(rule="none"))):
+            past = Calibration(rules, data, population, WEEKS, last=ends[origin].item())
+            posterior = infer(past.log_likelihood, len(past.priors), seed, effort)
+            quantiles[model, position] = forecast_quantiles(past, posterior, WEEKS, seed)
+        quantiles[-1, position] = forecasts.flat_baseline(past.periods[0].values, WEEKS, seed)
+
+    truth = values[chosen[:, None] + np.arange(1, WEEKS + 1)]
+    scores, known = forecasts.weighted_interval_score(quantiles, truth), np.isfinite(truth)
+    if not scores[-1, known].sum():
+        raise ComputationError(
+            "The baseline makes no error on these weeks, so nothing can be compared."
+        )
+    dims = ("model", "origin", "horizon")
+    variables = {
+        "forecast": ((*dims, "level"), quantiles),
+        "observed": (dims[1:], truth),
+        "history": (("date",), values),
+        "wis": (dims, scores),
+        "relative_wis": (dims[:1], scores[:, known].mean(1) / scores[-1, known].mean()),
+        **{
+            f"coverage_{n}": (
+                dims[:1],
+                forecasts.covers(quantiles, truth, n / 100)[:, known].mean(1),
+            )
+            for n in (50, 90)
+        },
+    }
+    coordinates = {
+        "model": list(MODELS),
+        "origin": ends[chosen].astype("datetime64[ms]"),
+        "horizon": np.arange(1, WEEKS + 1),
+        "level": forecasts.QUANTILES,
+        "date": ends.astype("datetime64[ms]"),
+    }
+    notes = list(whole.periods[0].notes)
+    if "priors_without_learning" not in scenario["fit"]:
+        notes.append(
+            "Fixed behaviour has the game's priors, of which some may then do nothing. "
+            "For a fair comparison, give [fit.priors_without_learning]."
+        )
+    attributes = {"notes": "\n".join(notes), "target": whole.observations[0].name}
+    return xr.Dataset(
+        variables, coordinates, results.stamp("backtest", scenario, "Backtest of") | attributes
+    )

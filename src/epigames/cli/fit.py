@@ -1,0 +1,108 @@
+"""`epigames fit`."""
+
+from typing import Annotated
+
+import typer
+
+from epigames.cli import data as reading
+from epigames.cli import options, terminal
+
+FILES = (*options.COMMON_FILES, "fitted.toml", "fit.csv", "parameters.csv", "forecast.csv")
+SUMMARY = ["best", "median", "low", "high", "r_hat", "effective_size", "remark"]
+
+
+def fit(
+    context: typer.Context,
+    source: options.Source,
+    population: reading.Population,
+    file: reading.DataFile = None,
+    forecast: Annotated[int, typer.Option(metavar="WEEKS", help="Also forecast so far.")] = 0,
+    effort: reading.Effort = 1.0,
+    location: reading.Location = "unnamed",
+    column: reading.Column = None,
+    where: reading.Where = None,
+    cumulative: reading.Cumulative = False,
+    sheet: reading.Sheet = None,
+    first: reading.First = None,
+    last: reading.Last = None,
+    date_column: reading.DateColumn = None,
+    date_order: reading.DateOrder = None,
+    weeks: reading.Weeks = None,
+    decimal: reading.Decimal = None,
+    encoding: reading.Encoding = None,
+    seed: options.Seed = 0,
+    assignments: options.Set = None,
+    game_files: options.GameFiles = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit a scenario's free parameters to data, with their posterior.
+
+    Example: epigames fit first-wave --data deaths.csv --column deaths --population 8336817
+    """
+    import numpy as np
+
+    from epigames.analysis.fitting.fit import fit as run_fit
+    from epigames.report.hubverse import hubverse_frame
+    from epigames.report.tables import Table
+
+    scenario, series = (
+        options.open_scenario(source, assignments, game_files),
+        reading.observed(file, context),
+    )
+    folder = options.open_folder(out, as_json, source, "fit", FILES)
+    with terminal.progress("Fitting") as progress, terminal.interruptible():
+        result = run_fit(
+            scenario,
+            series,
+            population=population,
+            forecast=forecast,
+            effort=effort,
+            seed=seed,
+            progress=progress,
+        )
+    terminal.print_notes(result.attrs["notes"])
+
+    summary = result[SUMMARY].to_dataframe()
+    curves = result[["observed", "fitted", "fitted_low", "fitted_high"]].to_dataframe(
+        ["series", "date"]
+    )
+    curves = curves.dropna(subset="fitted").reset_index()
+    curves["date"] = curves.date.dt.strftime("%Y-%m-%d")
+    errors = dict(zip(result.series.values.tolist(), result.wmape.values.tolist(), strict=True))
+    tables = [
+        Table.of(summary.reset_index(), "Parameters, with 90% intervals from low to high"),
+        Table.of(result.wmape.to_dataframe().reset_index()),
+    ]
+    each = {
+        name: {
+            "dates": rows.date.tolist(),
+            "observed": rows.observed.tolist(),
+            "fitted": rows.fitted.tolist(),
+            "wmape": errors[name],
+        }
+        for name, rows in curves.groupby("series")
+    }
+    document = {
+        "parameters": summary.best.to_dict(),
+        **each[result.attrs["target"]],
+        "posterior": summary.to_dict("index"),
+        "series": each,
+        "notes": result.attrs["notes"].splitlines(),
+    }
+    csv = {"fit.csv": [curves], "parameters.csv": [summary.reset_index()]}
+    if forecast:
+        origin = result.target_end_date.values[0] - np.timedelta64(7, "D")
+        quantiles = result.forecast.assign_coords(origin=origin)
+        csv["forecast.csv"] = [hubverse_frame(quantiles, result.attrs["target"], location)]
+        document["forecast"] = csv["forecast.csv"][0].to_dict("records")
+    terminal.print_result(tables, (lambda: document) if as_json else None)
+    if folder:
+        from epigames.report.bundle import bundle
+
+        flags = {"forecast": forecast or None, "effort": effort, "seed": seed, "game": game_files}
+        again = options.command_line("fit", **reading.flags(context), **flags)
+        files = bundle(result, csv, tables, again) | {
+            "fitted.toml": result.attrs["fitted_scenario"]
+        }
+        options.save(folder, files, as_json)

@@ -1,0 +1,1 @@
+"""Users' tables in, dated series out. No JAX."""

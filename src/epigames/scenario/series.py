@@ -1,0 +1,127 @@
+"""`[series]`: settings that follow a dated series."""
+
+import copy
+import datetime
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from epigames.core.domains import ListOf, Number, checked
+from epigames.core.model import Model
+from epigames.core.problem import Driver
+from epigames.data.series import Series, read_series
+from epigames.errors import InputError, shown, unknown, within
+from epigames.scenario.schema import LONGEST_RUN, Date, Schema, flatten
+
+READING = {
+    **dict.fromkeys(
+        ("file", "column", "sheet", "date_column", "date_order", "weeks", "decimal", "encoding"),
+        str,
+    ),
+    "where": Mapping,
+    "cumulative": bool,
+}
+"""The keys with which a scenario names a series in a file, and the type of each."""
+
+
+def series_in(entry: Mapping[str, Any]) -> Series:
+    reading = {key: value for key, value in entry.items() if key in READING}
+    for key, value in reading.items():
+        if not isinstance(value, READING[key]):
+            wanted = {str: "text in quotes", bool: "true or false", Mapping: "{ COLUMN = VALUE }"}
+            raise InputError(f"{key} = {shown(value)} is not allowed: give {wanted[READING[key]]}.")
+    return read_series(reading.pop("file"), **reading)
+
+
+def with_files_beside(document: Any, folder: Path) -> Any:
+    """A document in which each `file` is taken from the scenario's own folder."""
+    if not isinstance(document, dict):
+        return document
+    return {
+        key: str((folder / value).absolute())
+        if key == "file" and isinstance(value, str)
+        else value
+        if key == "where"
+        else with_files_beside(value, folder)
+        for key, value in document.items()
+    }
+
+
+def parse_series(tables: Any, schema: Schema) -> dict[str, dict[str, Any]]:
+    """By full key: `scale`, `dates` and `values`. A file is read now, so the scenario holds it."""
+    if not isinstance(tables, Mapping) or not all(isinstance(t, Mapping) for t in tables.values()):
+        raise InputError("Give each series as a table of its own: [series.PARAMETER].")
+    parsed = {}
+    for name, entry in flatten(tables).items():
+        with within(f"[series.{name}]"):
+            key = schema.full_key(name)
+            declared = schema.declarations.get(key)
+            if declared is None or declared.interval is None or declared.constant:
+                raise InputError("Only a number that may change during a run can follow a series.")
+            parsed[key] = _parse(entry)
+    return parsed
+
+
+def _parse(entry: Mapping[str, Any]) -> dict[str, Any]:
+    allowed = ["scale", *(READING if "file" in entry else ("file", "dates", "values"))]
+    for key in entry:
+        if key not in allowed:
+            raise unknown("key", key, allowed)
+    if "file" in entry:
+        read = series_in(entry)
+        pairs = [(d, v) for d, v in zip(read.dates, read.values, strict=True) if v is not None]
+        dates, values = map(list, zip(*pairs, strict=True))
+    else:
+        dates = list(checked("dates", entry.get("dates"), ListOf(Date(), LONGEST_RUN)))
+        values = list(checked("values", entry.get("values"), ListOf(Number(), LONGEST_RUN)))
+    if len(dates) != len(values) or dates != sorted(set(dates)):
+        raise InputError("Give rising dates, and as many values.")
+    return {
+        "scale": checked("scale", entry.get("scale", 1), Number()),
+        "dates": dates,
+        "values": values,
+    }
+
+
+def rescaled(tables: Mapping[str, Any], key: str, scale: Any, schema: Schema) -> dict[str, Any]:
+    """The series with one scale set, by a key such as `series.contact_cost.scale`."""
+    name = key.removeprefix("series.").removesuffix(".scale")
+    if not key.endswith(".scale") or schema.full_key(name) not in tables:
+        raise InputError(f"{key} names no series' scale. Write, say, series.contact_cost.scale.")
+    changed = copy.deepcopy(dict(tables))
+    changed[schema.full_key(name)]["scale"] = checked(key, scale, Number())
+    return changed
+
+
+def known_until(tables: Mapping[str, Any], last: datetime.date) -> dict[str, Any]:
+    """The series as they stood on a date. One that had not begun is left out."""
+    counts = {key: sum(date <= last for date in entry["dates"]) for key, entry in tables.items()}
+    return {
+        key: {**tables[key], "dates": tables[key]["dates"][:n], "values": tables[key]["values"][:n]}
+        for key, n in counts.items()
+        if n
+    }
+
+
+def drivers(settings: Mapping[str, Any], model: Model) -> dict[str, Driver]:
+    """Each series by day of the run. A value holds until the next one."""
+    found = {}
+    for key, entry in settings.get("series", {}).items():
+        if "start" not in settings:
+            raise InputError(
+                "[series] needs the date of day 0: add `start = YYYY-MM-DD` at the top."
+            )
+        if any(key in change.values for change in settings.get("change", ())):
+            raise InputError(
+                f"{key} follows a series, so no change may set it. Remove one of them."
+            )
+        if model.settings().get(key) is None:
+            raise InputError(f"{key} follows a series, but has no value of its own. Give it one.")
+        days = [(date - settings["start"]).days for date in entry["dates"]]
+        if days[0] >= settings["days"]:
+            raise InputError(f"The series of {key} begins after the run. Check `start` and `days`.")
+        latest = np.searchsorted(days, np.arange(int(settings["days"]) + 1), side="right")
+        found[key] = Driver(entry["scale"], np.append(np.nan, entry["values"])[latest])
+    return found
