@@ -26,7 +26,7 @@ def map_seconds() -> float:
 
 
 def scipy_seconds() -> float:
-    """The same search by `scipy.optimize.root`: every support, from the same three levels."""
+    """The same search by `scipy.optimize.root`: every support, from the same four levels."""
     base, rng = eg.load("protection-map").game.settings(), np.random.default_rng(0)
 
     def residual(z: np.ndarray, p: dict[str, Any], support: np.ndarray, endemic: bool) -> list:
@@ -39,7 +39,7 @@ def scipy_seconds() -> float:
     def search() -> None:
         for _ in range(SAMPLED_POINTS):
             p = base | {name: rng.choice(values) for name, values in GRID.items()}
-            for y, *support in itertools.product([0, 0.2, 0.8], [0, 0.5, 1], [0, 0.5, 1]):
+            for y, *support in itertools.product([0, 0.002, 0.2, 0.8], [0, 0.5, 1], [0, 0.5, 1]):
                 root(residual, [y, *support], (p, np.array(support), y > 0))
 
     return best_time(search, 2) * 100 * 100 / SAMPLED_POINTS

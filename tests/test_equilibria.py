@@ -136,6 +136,7 @@ def test_exploitability_is_the_gain_of_the_best_policy():
         {"discount": 0},
         {"discount": 0.999},
         {"recovery": 0.6},
+        {"violation_cost": 1e11},
         {"protection_cost": 5.209923},
         {"protection_cost": 5.209925},
         {
@@ -203,6 +204,28 @@ def test_users_games_have_equilibria():
     np.testing.assert_allclose(eg.equilibria(eg.Scenario(Roads)).policy[0, 0], NASH, atol=1e-9)
     seirs = eg.equilibria(eg.Scenario(masks()).set(mask_cost=9)).isel(equilibrium=-1)
     assert seirs.infected == pytest.approx((1 - 0.1 / 0.4) / (1 + 0.1 / 0.3 + 0.1 / 0.01))
+
+
+def test_without_waning_a_users_game_gives_the_point_that_it_reaches():
+    scenario = eg.Scenario(masks()).set(waning=0)
+    end = eg.simulate(scenario.set(days=3000)).final
+    np.testing.assert_allclose(eg.equilibria(scenario).share, [end], atol=1e-7)
+
+
+def test_an_unstable_equilibrium_at_low_prevalence_is_found():
+    class Overload(eg.MarkovGame):
+        name, states, actions = "overload", ("S", "I"), ("only",)
+
+        def flows(self, shares, policy):
+            return {("S", "I"): 0.3 * shares["I"], ("I", "S"): 0.1 + 0.008 / (0.02 + shares["I"])}
+
+        def rewards(self, shares, policy):
+            return {"S": 0, "I": -1}
+
+    found = eg.equilibria(eg.Scenario(Overload))
+    roots = np.roots([-0.3, 0.2 - 0.3 * 0.02, 0.2 * 0.02 - 0.008])
+    np.testing.assert_allclose(found.infected, [0, *sorted(roots)])
+    assert list(found.stability) == ["stable", "unstable", "stable"]
 
 
 def test_the_command_prints_certificates_and_rest_points(cli):

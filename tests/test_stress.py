@@ -52,12 +52,15 @@ def test_the_cheap_vaccine_is_reversed_by_the_step_and_ample_supply_is_not(cli):
     done = cli("stress", "vaccination-testing", "--metric", "peak_infected", "--json", "--out", "o")
     cheap, ample = done.json["comparisons"].values()
     assert (cheap["verdict"], "step" in cheap["reversed_by"]) == ("fragile", True)
-    assert "step" not in ample["reversed_by"]
+    assert not {"step", "rule"} & set(
+        ample["reversed_by"]
+    )  # smith reverses it at a coarse step only
     assert cheap["difference"] == pytest.approx(0.5053974966 - 0.3838796227)
     trials = {trial["trial"]: trial for trial in cheap["trials"]}
     finest = [trial for name, trial in trials.items() if name.startswith("step")][-1]
     assert finest["difference"] == pytest.approx(0.487 - 0.557, abs=0.003)
-    assert trials["belief weighted"]["baseline"] == pytest.approx(0.4490744254)
+    weighted = next(trial for trial in ample["trials"] if trial["trial"] == "belief weighted")
+    assert weighted["baseline"] == pytest.approx(0.4490744254)
     assert trials["rule none"]["outcome"] == "no sign"
     assert {f"rule {rule}" for rule in ("smith", "bnn", "replicator", "best-response")} < set(
         trials
@@ -86,6 +89,7 @@ def test_a_difference_that_chaos_could_make_is_called_that():
     found = eg.stress(eg.Scenario("vaccination-testing", step=0.1, variants=variants), draws=8)
     assert found.verdict == "chaotic"
     assert "chaos" in found.sentence.item()
+    assert (found.draw_difference == 0).mean() > 0.5
 
 
 def test_the_replicator_is_tried_from_a_start_inside_the_simplex():
@@ -113,3 +117,30 @@ def test_bad_requests_are_refused():
     assert "power of two" in refusal(eg.sensitivity, "protection", points=100)
     for ends, words in (([0.2, 0.1], "low end"), ([0.1, 2], "from 0 to 1"), (0.1, "[low, high]")):
         assert words in refusal(eg.Scenario, "protection", uncertainty={"recovery": ends})
+
+
+def test_a_measure_gets_the_same_draws_however_it_is_written():
+    lifted = [{"day": 20, "protection_cost": 3}, {"day": 30, "protection_cost": 5.75}]
+    variants = {
+        "set": {"recovery": 0.052},
+        "changed": {"change": [{"day": 0, "recovery": 0.052}]},
+        "lifted": {"change": lifted},
+    }
+    for ranges in (None, {"recovery": [0.04, 0.06], "protection_cost": [5.4, 6]}):
+        scenario = eg.Scenario("protection", variants=variants, uncertainty=ranges).set(
+            rationality=2
+        )
+        found = eg.stress(scenario, "total_infections", draws=16)
+        np.testing.assert_allclose(found.draw_difference[0], found.draw_difference[1])
+        assert list(found.agreement) == [1, 1, 1]
+
+
+def test_an_effect_that_most_draws_erase_is_fragile():
+    variants, ranges = {"lenient": {"violation_cost": 4}}, {"protection_cost": [0, 4.2]}
+    found = eg.stress(
+        eg.Scenario("protection", variants=variants, uncertainty=ranges), "final_I", draws=32
+    )
+    assert (found.verdict.item(), found.reversed_by.sel(check="parameters").item()) == (
+        "fragile",
+        False,
+    )

@@ -103,10 +103,15 @@ def _judged(name: str, metric: str, evidence: Evidence) -> xr.Dataset:
     if against > TOLERATED_REVERSALS:
         reversed_by.add("parameters")
     finest = [given, *(trial for trial in others if trial.check == "step")][-1]
+    agreement = float(np.mean(signs > 0)) if given.sign else np.nan
     if not given.sign:
         verdict = "negligible" if given.is_negligible else "chaotic"
     else:
-        verdict = "fragile" if reversed_by or not (finest.sign and evidence.converged) else "robust"
+        verdict = (
+            "fragile"
+            if reversed_by or not (finest.sign and evidence.converged and agreement >= 0.5)
+            else "robust"
+        )
 
     def outcome(trial: Trial) -> str:
         if trial.failure or not trial.sign:
@@ -115,7 +120,6 @@ def _judged(name: str, metric: str, evidence: Evidence) -> xr.Dataset:
 
     table = pd.DataFrame(evidence.trials)
     labels = ["as given", *(f"{trial.check} {trial.case}" for trial in others)]
-    agreement = float(np.mean(signs > 0)) if given.sign else np.nan
     return xr.Dataset(
         {
             "difference": given.difference,
@@ -163,7 +167,11 @@ def _sentence(
         parts.append(f"It has no clear sign {vanishes}.")
     if not evidence.converged:
         parts.append("It had not converged at the finest step tried.")
-    parts.append(f"Of the parameter draws {agreement:.0%} agree and {against:.0%} reverse it.")
+    unsigned = max(1 - agreement - against, 0)
+    parts.append(
+        f"Of the parameter draws {agreement:.0%} agree, {against:.0%} reverse it, and "
+        f"{unsigned:.0%} give no clear sign."
+    )
     if evidence.untested:
         parts.append(f"Not tested: {'; '.join(evidence.untested)}.")
     return " ".join(parts)

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epigames.analysis import uncertainty
-from epigames.analysis.designs import sobol_points
 from epigames.analysis.metrics import Batch, evaluate
 from epigames.analysis.uncertainty import Columns
 from epigames.core.parameters import table
@@ -18,6 +17,7 @@ from epigames.scenario.scenario import Scenario
 NUDGES = 1 - 1e-12 * np.arange(8)
 NEGLIGIBLE = 1e-6
 EVENNESS = 0.01
+FINER = 32
 CONVERGED = 0.02
 MOST_HALVINGS = 10
 MOST_STEPS = 2_000_000
@@ -99,46 +99,60 @@ class Comparer:
         for rule in RULES:
             if rule != self.baseline["learning.rule"]:
                 values = {"learning.rule": rule}
-                yield self._trial("rule", rule, variant, values, values, EVENNESS)
+                yield self._confirmed("rule", rule, variant, values, EVENNESS)
 
     def other_beliefs(self, variant: Scenario) -> Iterator[Trial]:
         declared: Any = self.baseline.game.parameters()["belief"].domain
         for belief in declared.options:
             if belief != self.baseline.game.belief:
                 values = {"parameters.belief": belief}
-                yield self._trial("belief", belief, variant, values, values)
+                yield self._confirmed("belief", belief, variant, values)
 
     def draws(self, variant: Scenario, count: int, seed: int) -> np.ndarray:
-        """The difference at each draw of the parameters: 0 if negligible, and NaN if a run failed.
-
-        Both sides get the same draws. Where the variant has its own value of a setting, the usual
-        range lies around that value, and a range from `[uncertainty]` leaves it alone.
-        """
-        if self.baseline["posterior"]:
-            return self._difference(
-                *uncertainty.posterior_columns(self.baseline, variant, count), variant
-            )
-        spans = {span.key: span for span in uncertainty.spans(self.baseline)}
-        if self.baseline["uncertainty"]:
-            same = [key for key in spans if np.array_equal(self.baseline[key], variant[key])]
-            own = {key: spans[key] for key in same}
-        else:
-            own = {span.key: span for span in uncertainty.spans(variant.set(uncertainty=None))}
-        keys = list(spans | own)
-        quantiles = dict(zip(keys, sobol_points(len(keys), 0, count, seed).T, strict=True))
-        ours, theirs = (
-            {k: s.at(quantiles[k]) for k, s in ranges.items()} for ranges in (spans, own)
+        """The difference at each parameter draw: 0 if it has no sign, NaN if a run failed."""
+        draws = uncertainty.drawn(self.baseline, count, seed)
+        before, after = (self._at_draws(side, draws) for side in (self.baseline, variant))
+        difference, spread = after[0] - before[0], np.maximum(np.ptp(before, 0), np.ptp(after, 0))
+        return np.where(
+            negligible(before[0], after[0]) | (np.abs(difference) <= spread), 0, difference
         )
-        return self._difference(ours, theirs, variant)
 
-    def _difference(self, ours: Columns, theirs: Columns, variant: Scenario) -> np.ndarray:
-        sides = []
-        for side, columns in ((self.baseline, ours), (variant, theirs)):
-            first = {
-                k: c[0] for k, c in columns.items() if not k.startswith(("change.", "series."))
-            }
-            sides.append(evaluate(side.problem(first, free=columns), columns).metrics[self.metric])
-        return np.where(negligible(*sides), 0, sides[1] - sides[0])
+    def _at_draws(self, side: Scenario, draws: Columns) -> np.ndarray:
+        """The metric along (nudge, draw)."""
+        columns = uncertainty.applied(draws, self.baseline, side)
+        first = {k: c[0] for k, c in columns.items() if not k.startswith(("change.", "series."))}
+        problem, size = side.problem(first, free=columns), len(next(iter(draws.values())))
+        seeds = {
+            f"initial.{s}": np.broadcast_to(x, (size, *np.shape(x)))
+            for s, x in problem.initial.items()
+        }
+        seeds |= {key: column for key, column in columns.items() if key in seeds}
+        nudged = (
+            columns | {key: nudge * column for key, column in seeds.items()} for nudge in NUDGES
+        )
+        return np.array([evaluate(problem, one).metrics[self.metric] for one in nudged])
+
+    def _confirmed(
+        self,
+        check: str,
+        case: str,
+        variant: Scenario,
+        values: dict[str, Any],
+        evenness: float = 0.0,
+    ) -> Trial:
+        """A trial; redone at a fine step if it reverses, which a step's chatter can cause."""
+        trial = self._trial(check, case, variant, values, values, evenness)
+        sides = (self.baseline, variant)
+        steps = [side["days"] / side["step"] for side in sides if side["step"] != "adaptive"]
+        if (
+            trial.sign * self.as_given(variant).sign >= 0
+            or not 0 < max(steps, default=0) * FINER <= MOST_STEPS
+        ):
+            return trial
+        ours, theirs = (
+            values | ({} if s["step"] == "adaptive" else {"step": s["step"] / FINER}) for s in sides
+        )
+        return self._trial(check, case, variant, ours, theirs, evenness)
 
     def _trial(
         self,

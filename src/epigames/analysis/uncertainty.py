@@ -5,9 +5,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from epigames.analysis.designs import Span
-from epigames.core.domains import ArrayOf, checked
+from epigames.analysis.designs import Span, sobol_points
+from epigames.core.domains import ArrayOf, Number, checked
 from epigames.errors import InputError
+from epigames.scenario.changes import same
 from epigames.scenario.fitting import free_number, leaves
 from epigames.scenario.scenario import Scenario
 from epigames.scenario.writing import toml_value
@@ -40,24 +41,63 @@ def usual_ranges(scenario: Scenario) -> dict[str, tuple[float, float]]:
     return ranges
 
 
-def posterior_columns(baseline: Scenario, variant: Scenario, count: int) -> tuple[Columns, Columns]:
-    """Up to `count` of the draws in `[posterior]`: all, and those of what the variant shares."""
+def drawn(baseline: Scenario, count: int, seed: int) -> Columns:
+    """Up to `count` draws of `[posterior]` if there is one, and else Sobol draws."""
+    if not baseline["posterior"]:
+        ranges = spans(baseline)
+        quantiles = sobol_points(len(ranges), 0, count, seed).T
+        return {span.key: span.at(q) for span, q in zip(ranges, quantiles, strict=True)}
     columns = {}
     for name, draws in leaves(baseline["posterior"]).items():
         key, interval = free_number(baseline, name)
         columns[key] = checked(f"posterior.{name}", draws, ArrayOf(interval))[:count]
     if len({len(column) for column in columns.values()}) != 1:
         raise InputError("Give every setting in [posterior] the same number of draws.")
+    return columns
 
-    def is_shared(key: str) -> bool:
+
+def applied(draws: Columns, baseline: Scenario, side: Scenario) -> Columns:
+    """The baseline's draws as they bear on one side of a comparison.
+
+    Every value of a drawn setting, a variant's or a change's too, moves in proportion with the
+    baseline's. So a measure that is lifted returns to the drawn value, and a halving stays one.
+    """
+    columns, changes = {}, side["change"] or ()
+    for key, column in draws.items():
+        if key.startswith(("change.", "series.")):
+            continue
+        interval: Any = baseline.schema.declarations[key].interval
+        values = {
+            f"change.{n}.{key}": c.values[key] for n, c in enumerate(changes, 1) if key in c.values
+        }
+        for name, value in {key: side[key], **values}.items():
+            if same(value, baseline[key]):
+                columns[name] = column
+            elif (
+                not interval.whole and isinstance(value, float) and isinstance(baseline[key], float)
+            ):
+                columns[name] = _in_proportion(value, baseline[key], column, interval)
+    for key, column in draws.items():
         table, _, rest = key.partition(".")
-        if table == "change":
-            number = int(rest.partition(".")[0])
-            ours, theirs = (
-                toml_value((s["change"] or ())[number - 1 : number]) for s in (baseline, variant)
+        if table in ("change", "series"):
+            entry = (
+                slice(int(rest.split(".")[0]) - 1, int(rest.split(".")[0]))
+                if table == "change"
+                else None
             )
-            return ours == theirs
-        whole = "series" if table == "series" else key
-        return toml_value(baseline[whole]) == toml_value(variant[whole])
+            ours, theirs = (
+                s[table] and (s[table][entry] if entry else s[table]) for s in (baseline, side)
+            )
+            if toml_value(ours) == toml_value(theirs):
+                columns[key] = column
+    return columns
 
-    return columns, {key: column for key, column in columns.items() if is_shared(key)}
+
+def _in_proportion(value: float, usual: float, draws: np.ndarray, interval: Number) -> np.ndarray:
+    origin = interval.high if interval.open_high else 0.0
+    moved = (
+        value + draws
+        if usual == origin
+        else origin + (value - origin) * (draws - origin) / (usual - origin)
+    )
+    return np.clip(moved, interval.low, interval.high)

@@ -6,6 +6,7 @@ import typer
 
 from epigames.cli import data as reading
 from epigames.cli import options, terminal
+from epigames.errors import InputError
 
 FILES = (*options.COMMON_FILES, "fitted.toml", "fit.csv", "parameters.csv", "forecast.csv")
 SUMMARY = ["best", "median", "low", "high", "r_hat", "effective_size", "remark"]
@@ -16,6 +17,9 @@ def fit(
     source: options.Source,
     population: reading.Population,
     file: reading.DataFile = None,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Fit simulated data, to try it out.")
+    ] = False,
     forecast: Annotated[int, typer.Option(metavar="WEEKS", help="Also forecast so far.")] = 0,
     effort: reading.Effort = 1.0,
     location: reading.Location = "unnamed",
@@ -43,6 +47,7 @@ def fit(
     import numpy as np
 
     from epigames.analysis.fitting.fit import fit as run_fit
+    from epigames.analysis.fitting.synthetic import simulated
     from epigames.report.hubverse import hubverse_frame
     from epigames.report.tables import Table
 
@@ -50,6 +55,10 @@ def fit(
         options.open_scenario(source, assignments, game_files),
         reading.observed(file, context),
     )
+    if simulate and file:
+        raise InputError("--simulate makes its own data. Leave out --data.")
+    if simulate:
+        scenario, series, truth = simulated(scenario, population, seed)
     folder = options.open_folder(out, as_json, source, "fit", FILES)
     with terminal.progress("Fitting") as progress, terminal.interruptible():
         result = run_fit(
@@ -61,9 +70,15 @@ def fit(
             seed=seed,
             progress=progress,
         )
+    summary = result[SUMMARY].to_dataframe()
+    if simulate:
+        summary.insert(0, "truth", list(truth.values()))
+        result.attrs["title"] += " to SIMULATED data"
+        result.attrs["notes"] = (
+            f"The data are simulated, at the priors' medians.\n{result.attrs['notes']}"
+        )
     terminal.print_notes(result.attrs["notes"])
 
-    summary = result[SUMMARY].to_dataframe()
     curves = result[["observed", "fitted", "fitted_low", "fitted_high"]].to_dataframe(
         ["series", "date"]
     )
@@ -100,7 +115,13 @@ def fit(
     if folder:
         from epigames.report.bundle import bundle
 
-        flags = {"forecast": forecast or None, "effort": effort, "seed": seed, "game": game_files}
+        flags = {
+            "forecast": forecast or None,
+            "simulate": simulate,
+            "effort": effort,
+            "seed": seed,
+            "game": game_files,
+        }
         again = options.command_line("fit", **reading.flags(context), **flags)
         files = bundle(result, csv, tables, again) | {
             "fitted.toml": result.attrs["fitted_scenario"]

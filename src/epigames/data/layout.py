@@ -150,7 +150,7 @@ def _date_source(
     found = [i for i in found if header[i].lower() == "date"] or found
     if len(found) > 1:
         raise InputError(
-            f"Several columns hold dates: {', '.join(header[i] for i in found)}. Give --date-column."
+            f"Dates stand in: {', '.join(header[i] for i in found)}. Give --date-column."
         )
     if found:
         notes.append(f"The dates are in '{header[found[0]]}'.")

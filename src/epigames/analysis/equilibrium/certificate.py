@@ -15,7 +15,7 @@ from epigames.core.markov import MarkovGame
 from epigames.core.model import Model, SocialState
 
 STATIONARY = 1e-10
-UNEXPLOITABLE = 1e-9  # as a share of the largest reward
+UNEXPLOITABLE = 1e-9  # as a share of the largest reward that anybody gets
 LOGIT_GAP = 1e-8
 MOST_IMPROVEMENTS = 200
 
@@ -78,12 +78,10 @@ def certify(
         rows = np.stack([points.policy[game.group_of[s]] for s in game.states], 1)  # type: ignore[attr-defined]
         generator, reward = facts["tables"]
         exploitability = _optimal_gain(generator, reward, rows, facts["discount"])
-        scale = _largest(reward)
+        allowed = tolerance(rows, reward)
     else:
-        exploitability, scale = (
-            _largest((policy * shortfall).sum(-1)),
-            _largest(payoffs * available),
-        )
+        exploitability = _largest((policy * shortfall).sum(-1))
+        allowed = tolerance(policy, payoffs * available)
     residual = np.max([_largest(drift) for drift in facts["drift"].values()], axis=0)
     at_rest = residual <= STATIONARY
     if is_logit:
@@ -93,11 +91,16 @@ def certify(
         gap = _largest(policy - response)
         residual, certified = np.maximum(residual, gap), at_rest & (gap <= LOGIT_GAP)
     else:
-        certified = at_rest & (exploitability <= UNEXPLOITABLE * scale)
+        certified = at_rest & (exploitability <= allowed)
     at_rest &= np.isfinite(exploitability)
     return Certificate(
         exploitability, residual, at_rest, certified & at_rest, facts["census"], facts["faults"]
     )
+
+
+def tolerance(policy: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+    """Per point. A huge penalty on an action that nobody takes must not excuse a real gain."""
+    return UNEXPLOITABLE * _largest(policy * rewards) + np.finfo(float).eps * _largest(rewards)
 
 
 def _facts(model: Model, point: Point) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from epigames.analysis import results
 from epigames.analysis.equilibrium import plans
-from epigames.analysis.equilibrium.certificate import STATIONARY, UNEXPLOITABLE, is_fully_observed
+from epigames.analysis.equilibrium.certificate import STATIONARY, is_fully_observed, tolerance
 from epigames.analysis.equilibrium.horizon import Course, Horizon
 from epigames.analysis.trajectories import figure_description, with_dates
 from epigames.core.batching import compiled
@@ -138,7 +138,7 @@ def _appraise(horizon: Horizon, plan: np.ndarray) -> Appraisal:
         gain = max(float(shares[0] @ (best - own)), 0.0)
     following = np.einsum("ts,tsa,tsau->tu", shares, plan, kernel)
     residual = float(np.abs(following[:-1] - shares[1:]).max())
-    certified = gain <= UNEXPLOITABLE * np.abs(reward).max() and residual <= STATIONARY
+    certified = gain <= tolerance(plan[None], reward[None])[0] and residual <= STATIONARY
     return Appraisal(plan, shares, gain, residual, float(shares[0] @ own), bool(certified))
 
 

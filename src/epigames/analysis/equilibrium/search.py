@@ -19,7 +19,7 @@ from epigames.core.problem import Problem
 
 MOST_SUPPORTS = 256
 MOST_UNKNOWNS = 1_500
-ENDEMIC_LEVELS = (0.2, 0.8)
+ENDEMIC_LEVELS = (0.002, 0.2, 0.8)
 
 
 def unknowns(problem: Problem) -> int:
@@ -40,7 +40,7 @@ def supports(game: Game) -> np.ndarray | None:
 
 
 def starts(problem: Problem, is_logit: bool, extra: int, seed: int) -> Start:
-    """For each support a disease-free start and two endemic ones, then the scenario's own start.
+    """For each support a disease-free start and three endemic ones, then the scenario's own start.
 
     Where supports are too many, and for logit points, random policies stand in for them.
     """
@@ -58,7 +58,7 @@ def starts(problem: Problem, is_logit: bool, extra: int, seed: int) -> Start:
     weights = np.concatenate([weights] * (1 + len(ENDEMIC_LEVELS)))
     more = masks[rng.integers(len(masks), size=extra)]
     weights = np.concatenate([weights, more * rng.exponential(size=more.shape)])
-    levels = np.append(levels, rng.uniform(0.001, 0.999, extra))
+    levels = np.append(levels, rng.uniform(0.05, 0.999, extra) ** 4)
     sharpness = np.exp(rng.uniform(np.log(0.3), np.log(100), len(levels)))
     sharpness[:: len(masks)] = 0.3  # these follow the path from where it is unique
     return jax.device_get(_populated(problem, weights, levels, sharpness))

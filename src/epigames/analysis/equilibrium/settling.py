@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from epigames.analysis import results
 from epigames.analysis.equilibrium.solvers import Point
 from epigames.core.batching import compiled
+from epigames.core.game import Flows, Game
 from epigames.core.learning import Menu, TargetRule
 from epigames.core.markov import MarkovGame
 from epigames.core.problem import Problem
@@ -33,10 +34,8 @@ def infection_is_transient(problem: Problem) -> bool:
     game = problem.model.game
     if not isinstance(game, MarkovGame):
         return False
-    pairs = jax.eval_shape(
-        lambda p: game.transitions(p.start().shares, p.initial_policy()), problem
-    )
-    graph = np.array([[(a, b) in pairs for b in game.states] for a in game.states])
+    flows = jax.device_get(_flows_when_mixed(problem))
+    graph = np.array([[np.any(flows.get((a, b), 0) > 0) for b in game.states] for a in game.states])
     component = connected_components(graph, connection="strong")[1]
     return all(np.sum(component == component[game.states.index(s)]) == 1 for s in game.infectious)
 
@@ -54,6 +53,15 @@ def settled(problem: Problem, game: MarkovGame, response: TargetRule) -> Point:
     if infected < OVER:
         point.shares.update({state: 0 * point.shares[state] for state in game.infectious})
     return jax.device_get(_relax(game, response, point))
+
+
+@compiled
+def _flows_when_mixed(problem: Problem) -> Flows:
+    """With people in every state and on every action, a flow is 0 only if it is switched off."""
+    game = problem.model.game
+    policy = Game.initial_policy(game)
+    shares = problem.shares_from(dict.fromkeys(game.states[1:], 1 / len(game.states)), policy)
+    return game.transitions(shares, policy)
 
 
 @compiled

@@ -51,7 +51,11 @@ def on_support(model: Model, start: Start) -> Attempt:
     """A stationary state at which all the actions that the start uses pay the same."""
     game = model.game
     support = {group: rows > 0 for group, rows in start.point.policy.items()}
-    scale = payoff_scale(game, start.point)
+    sizes = {
+        group: jnp.max(jnp.abs(payoffs), where=support[group], initial=0)
+        for group, payoffs in game.payoffs(*start.point).items()
+    }
+    scale = {group: jnp.where(size > 0, size, 1) for group, size in sizes.items()}
 
     def decode(rows: Policy) -> Policy:
         used = {group: jnp.where(support[group], rows[group], 0) for group in rows}
@@ -63,7 +67,7 @@ def on_support(model: Model, start: Start) -> Attempt:
         gaps = {}
         for group, used in support.items():
             mean = jnp.mean(payoffs[group], -1, where=used, keepdims=True)
-            gap = jnp.where(used, (payoffs[group] - mean) / scale, 0)
+            gap = jnp.where(used, (payoffs[group] - mean) / scale[group], 0)
             gaps[group] = gap + policy[group] - rows[group]
         return gaps
 

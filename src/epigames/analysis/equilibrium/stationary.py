@@ -48,11 +48,12 @@ def equilibria(
         ComputationError: Nothing was certified. Its `attempt` holds the best point.
     """
     scenario = as_scenario(scenario).set(variants={})
-    survey = Survey(
-        scenario, logit, checked("starts", starts, Count(0, 10_000)), checked("seed", seed, SEED)
-    )
     vary = {**(vary or {}), **more}
-    grid = _grid(survey, vary) if vary else Grid(())
+    grid = Grid.of(scenario, vary) if vary else Grid(())
+    typical = {axis.key: float(np.mean(axis.values)) for axis in grid.axes if axis.numeric}
+    starts, seed = checked("starts", starts, Count(0, 10_000)), checked("seed", seed, SEED)
+    survey = Survey(scenario, logit, starts, seed, typical)
+    _check_grid(survey, grid)
     found = regimes.over_grid(survey, grid, progress) if vary else survey.at({})
     game, certified = survey.model.game, found.certificate.certified
     if not certified.any():
@@ -80,8 +81,7 @@ def equilibria(
     return result.assign_attrs(results.stamp("equilibria", scenario, heading) | extra)
 
 
-def _grid(survey: Survey, vary: Mapping[str, Any]) -> Grid:
-    grid = Grid.of(survey.scenario, vary)
+def _check_grid(survey: Survey, grid: Grid) -> None:
     if len(grid.axes) > 2 or grid.size > MOST_POINTS:
         raise InputError(f"Vary one or two settings, over at most {MOST_POINTS:,} points.")
     settings = survey.model.settings()
@@ -95,7 +95,6 @@ def _grid(survey: Survey, vary: Mapping[str, Any]) -> Grid:
             raise InputError("Nash equilibria do not depend on rationality. Ask for logit ones.")
         if any(axis.key in change.values for change in survey.scenario["change"] or ()):
             raise InputError(f"A change sets {axis.name} for good. Remove it, to vary {axis.name}.")
-    return grid
 
 
 def _labelled(game: Game, found: Found, grid: Grid, dimension: str) -> xr.Dataset:

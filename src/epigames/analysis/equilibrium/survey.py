@@ -37,9 +37,19 @@ class Found(NamedTuple):
 
 
 class Survey:
-    """The search for one scenario's stationary Nash points, or its logit points."""
+    """The search for one scenario's stationary Nash points, or its logit points.
 
-    def __init__(self, scenario: Scenario, is_logit: bool, extra_starts: int, seed: int) -> None:
+    `typical` holds a value of each setting that will vary, by which the method is chosen.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        is_logit: bool,
+        extra_starts: int,
+        seed: int,
+        typical: Mapping[str, float] | None = None,
+    ) -> None:
         self.scenario, self.is_logit, self.final = scenario, is_logit, scenario.at_the_end()
         self.seed = seed
         game = self.final.game if is_logit else self.final.game.without_switching()
@@ -47,7 +57,7 @@ class Survey:
         rule = Logit(**{name: value for name, value in settings.items() if value is not None})
         self.model = Model(game, rule)
         self.problem = dataclasses.replace(self.final.problem(), model=self.model)
-        self.transient = settling.infection_is_transient(self.problem)
+        self.transient = settling.infection_is_transient(self.problem.with_values(typical or {}))
         self.tractable = search.unknowns(self.problem) <= search.MOST_UNKNOWNS
         self.enumerates = not (is_logit or self.transient) and search.supports(game) is not None
         self.offered = not (is_logit or self.enumerates) and game.equilibrium_guess() is not None

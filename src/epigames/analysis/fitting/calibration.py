@@ -118,9 +118,7 @@ class Calibration:
         problem, step = middle.problem(free=list(self.priors)), middle["step"]
         for key in self.priors:
             if key.endswith(".day") and int(key.split(".")[1]) not in problem.timeline.opened_by:
-                raise InputError(
-                    f"{key} may fall on the day of another change. Keep their days apart."
-                )
+                raise InputError(f"{key} may coincide with another change. Keep their days apart.")
         per_day = ADAPTIVE_LEGS_PER_DAY if step == "adaptive" else round(1 / step)
         ticks = np.array([problem.stepper.tick(k / per_day) for k in range(horizon * per_day + 1)])
         starts = problem.timeline.starts
@@ -153,7 +151,7 @@ class Calibration:
 
 
 def series_by_name(observations: tuple[Observation, ...], data: Any) -> dict[str, Series]:
-    """Each observation's series: from `data`, which alone stands for the first, or from its file."""
+    """Each observation's series: from `data`, where one alone is the first's, or its file."""
     given = (
         data if isinstance(data, Mapping) else {} if data is None else {observations[0].name: data}
     )

@@ -92,18 +92,29 @@ def forecast_quantiles(
     calibration: Calibration, posterior: Posterior, weeks: int, seed: int
 ) -> np.ndarray:
     means, observed = calibration.evaluate(posterior.draws)[1][0], calibration.periods[0].values
-    dispersion = _number(calibration, posterior, 0, "dispersion")
+    dispersion = _number(calibration, posterior.draws, 0, "dispersion")
     return forecasts.model_forecast(
         means, dispersion, observed[:-weeks], calibration.table.model_error, seed
     )
 
 
-def _number(calibration: Calibration, posterior: Posterior, index: int, name: str) -> np.ndarray:
-    """One of an observation's numbers at each draw, whether it is free or fixed."""
+def noisy(calibration: Calibration, cube: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+    """For each observation, what might be observed at each of these points."""
+    means = calibration.evaluate(cube)[1]
+    return [
+        forecasts.counts(rng, mean, _number(calibration, cube, index, "dispersion")[:, None])
+        if calibration.observations[index].kind == "counts"
+        else rng.normal(mean, _number(calibration, cube, index, "noise")[:, None])
+        for index, mean in enumerate(means)
+    ]
+
+
+def _number(calibration: Calibration, cube: np.ndarray, index: int, name: str) -> np.ndarray:
+    """One of an observation's numbers at each point, whether it is free or fixed."""
     observation = calibration.observations[index]
     if name in observation.numbers:
-        return np.full(len(posterior.draws), observation.numbers[name])
-    return calibration.values(posterior.draws)[f"observe.{observation.name}.{name}"]
+        return np.full(len(cube), observation.numbers[name])
+    return calibration.values(cube)[f"observe.{observation.name}.{name}"]
 
 
 def _parameters(calibration: Calibration, posterior: Posterior) -> xr.Dataset:
@@ -126,23 +137,10 @@ def _parameters(calibration: Calibration, posterior: Posterior) -> xr.Dataset:
 
 
 def _series(calibration: Calibration, posterior: Posterior, weeks: int, seed: int) -> xr.Dataset:
-    rng, parts = np.random.default_rng(seed), []
-    best, drawn = (
-        calibration.evaluate(posterior.best[None])[1],
-        calibration.evaluate(posterior.draws)[1],
-    )
-    for index, (observation, periods) in enumerate(
-        zip(calibration.observations, calibration.periods, strict=True)
-    ):
-        if observation.kind == "counts":
-            noisy = forecasts.counts(
-                rng, drawn[index], _number(calibration, posterior, index, "dispersion")[:, None]
-            )
-        else:
-            noisy = rng.normal(
-                drawn[index], _number(calibration, posterior, index, "noise")[:, None]
-            )
-        band = np.quantile(noisy, [0.05, 0.95], axis=0)
+    best, parts = calibration.evaluate(posterior.best[None])[1], []
+    drawn = noisy(calibration, posterior.draws, np.random.default_rng(seed))
+    for index, periods in enumerate(calibration.periods):
+        band = np.quantile(drawn[index], [0.05, 0.95], axis=0)
         columns = {
             "observed": periods.values,
             "fitted": best[index][0],
