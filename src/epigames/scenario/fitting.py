@@ -125,7 +125,7 @@ class FitTable:
                 )
             every = checked("every", given.get("every", "week"), Choice(("day", "week")))
             lead = checked("lead", given.get("lead", 30), Count(0, 1000))
-            error = checked("model_error", given.get("model_error", 0.2), NONNEGATIVE)
+            error = checked("model_error", given.get("model_error", 0.35), NONNEGATIVE)
         return cls(priors, observations, lead, 7 if every == "week" else 1, error)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 QUANTILES = np.round([0.01, 0.025, *np.linspace(0.05, 0.95, 19), 0.975, 0.99], 3)
+DAMPING = 0.7
 PATHS = 8_000
 
 
@@ -17,7 +18,8 @@ def model_forecast(
     """Quantiles by (week ahead, level), from each posterior draw's expected counts past the data.
 
     A smooth curve with count noise is overconfident. So each draw is scaled to meet the last two
-    weeks, as far as their noise allows, and then strays by a random walk in its logarithm.
+    weeks, as far as their noise allows; its growth is damped, as turns that lie far ahead are
+    mostly spurious; and it strays by a random walk in its logarithm.
     """
     rng = np.random.default_rng(seed)
     rows = rng.integers(len(means), size=PATHS)
@@ -31,6 +33,11 @@ def model_forecast(
     level = (observed[recent].sum() + prior_counts) / (
         past[:, recent].sum(1, keepdims=True) + prior_counts
     )
+    growth = (
+        np.diff(np.log(future / past[:, -1:]), prepend=0)
+        * DAMPING ** np.arange(future.shape[1])[None, :]
+    )
+    future = past[:, -1:] * np.exp(growth.cumsum(1))
     walk = model_error * rng.normal(size=future.shape).cumsum(1)
     return np.quantile(counts(rng, future * level * np.exp(walk), phi), QUANTILES, axis=0).T
 
