@@ -13,6 +13,7 @@ from epigames.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
     from epigames import theory
+    from epigames.analysis.design.optimize import best_scenario, optimize
     from epigames.analysis.equilibrium.foresight import exploitability, foresight
     from epigames.analysis.equilibrium.stationary import equilibria
     from epigames.analysis.fitting.backtest import backtest
@@ -45,6 +46,7 @@ __all__ = [
     "SwitchRule",
     "__version__",
     "backtest",
+    "best_scenario",
     "choice",
     "compare",
     "discount_factor",
@@ -56,6 +58,7 @@ __all__ = [
     "load",
     "metrics",
     "nonnegative",
+    "optimize",
     "plot",
     "probability",
     "read",
@@ -73,6 +76,7 @@ _HOMES = {
     "analysis.equilibrium.stationary": ("equilibria",),
     "analysis.fitting.backtest": ("backtest",),
     "analysis.fitting.fit": ("fit", "fitted_scenario"),
+    "analysis.design.optimize": ("best_scenario", "optimize"),
     "analysis.metrics": ("metrics",),
     "analysis.simulate": ("compare", "simulate"),
     "analysis.sensitivity": ("sensitivity",),

@@ -32,9 +32,14 @@ def simulate(scenario: Scenario) -> xr.Dataset:
     outcome = jax.device_get(_recorded_run(problem, legs))
     results.raise_on_fault(outcome.faults, scenario.game)
     rows = np.searchsorted(legs.start, saved) if len(saved) < len(legs.start) else slice(None)
-    records = take(rows, outcome.records)
+    records, triggered = take(rows, (outcome.records, outcome.triggered))
     days = problem.stepper.day(saved)
-    return labelled(scenario, days, outcome._replace(records=records), _notes(scenario, outcome))
+    return labelled(
+        scenario,
+        days,
+        outcome._replace(records=records, triggered=triggered),
+        _notes(scenario, outcome),
+    )
 
 
 def compare(scenario: Scenario, *, progress: Progress | None = None) -> xr.Dataset:

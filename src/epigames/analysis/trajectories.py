@@ -100,6 +100,9 @@ def labelled(
         variables[name] = ((), outcome.metrics[name], results.metric_attributes(name))
     final = np.maximum([outcome.final[state] for state in game.states], 0)
     variables["final"] = ("state", final, {"long_name": "Final share", "role": "metric"})
+    if outcome.triggered:
+        variables["triggered"] = (("time", "trigger"), np.column_stack(outcome.triggered) * 1.0)
+        coordinates["trigger"] = np.arange(1, len(outcome.triggered) + 1)
     if game.places:
         used = {dimension for dims, *_ in variables.values() for dimension in np.atleast_1d(dims)}
         along_places = sorted(used - set(coordinates))
@@ -154,7 +157,10 @@ def join_runs(runs: Mapping[str, xr.Dataset]) -> xr.Dataset:
         for dimension, index in one.indexes.items():
             labels.setdefault(dimension, {}).update(dict.fromkeys(index))
     union = {dim: sorted(found) if dim == "time" else list(found) for dim, found in labels.items()}
-    aligned = [one.drop_vars("date", errors="ignore").reindex(union) for one in runs.values()]
+    aligned = [
+        one.drop_vars("date", errors="ignore").reindex({d: union[d] for d in one.indexes})
+        for one in runs.values()
+    ]
     joined = xr.concat(aligned, "run", data_vars="all", join="exact").assign_coords(run=list(runs))
     starts = [one.date.values[0] if "date" in one.coords else None for one in runs.values()]
     if len(set(starts)) == 1:

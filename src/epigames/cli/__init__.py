@@ -14,6 +14,7 @@ from epigames.cli import (
     equilibrium,
     fit,
     listing,
+    optimize,
     reproduce,
     run,
     sensitivity,
@@ -41,6 +42,7 @@ app.command()(equilibrium.equilibrium)
 app.command()(data.data)
 app.command()(fit.fit)
 app.command()(backtest.backtest)
+app.command()(optimize.optimize)
 app.command()(reproduce.reproduce)
 
 

@@ -105,6 +105,20 @@ class Model(eqx.Module):
             "reward": game.mean_reward(state.shares, policy),
         }
 
+    def quantities(self, state: SocialState) -> dict[str, Array]:
+        """All that can be observed, by name: flows, outputs, states, and `policy.GROUP.ACTION`."""
+        game, policy = self.game, self.policy(state)
+        found = {
+            f"{a}->{b}": flow for (a, b), flow in game.transitions(state.shares, policy).items()
+        }
+        found |= {name: x for name, x in self.observe(state).items() if x.size == 1}
+        found |= game.census(state.shares, policy) | {"infected": self.infected(state)}
+        if game.available().size <= 100:
+            rows = jnp.vstack([game.recorded_policy(policy)[group] for group in game.groups])
+            for row, (label, actions) in zip(rows, game.recorded_menus().items(), strict=True):
+                found |= {f"policy.{label}.{action}": row[i] for i, action in enumerate(actions)}
+        return {name: jnp.sum(value) for name, value in found.items()}
+
     def _new_infections(self, shares: Shares, policy: Policy) -> Array:
         game = self.game
         transitions = game.transitions(shares, policy)

@@ -12,6 +12,7 @@ from epigames.core.model import Model, SocialState
 from epigames.core.parameters import table
 from epigames.core.stepping import Stepper
 from epigames.core.timeline import Timeline
+from epigames.core.triggers import Trigger
 
 
 class Driver(NamedTuple):
@@ -40,6 +41,7 @@ class Problem(eqx.Module):
     stepper: Stepper
     end: Any
     drivers: dict[str, Driver]
+    triggers: tuple[Trigger, ...]
     evenness: Any = None
 
     def with_values(self, values: Mapping[str, Any]) -> "Problem":
@@ -52,6 +54,10 @@ class Problem(eqx.Module):
         return dataclasses.replace(
             self,
             timeline=timeline,
+            triggers=tuple(
+                dataclasses.replace(trigger, **table(f"trigger.{number}", values))
+                for number, trigger in enumerate(self.triggers, 1)
+            ),
             drivers={
                 k: d._replace(scale=scales.get(f"{k}.scale", d.scale))
                 for k, d in self.drivers.items()
@@ -63,12 +69,15 @@ class Problem(eqx.Module):
 
     def driven(self, tick: Any) -> Model:
         """The model with the values that its series have at a tick."""
-        own, day = self.model.settings(), jnp.floor(self.stepper.day(tick) + 1e-9).astype(int)
+        own, day = self.model.settings(), self.whole_day(tick)
         today = {key: jnp.asarray(driver.daily)[day] for key, driver in self.drivers.items()}
         scaled = {key: self.drivers[key].scale * jnp.nan_to_num(x) for key, x in today.items()}
         return self.model.with_values(
             {k: jnp.where(jnp.isnan(today[k]), own[k], x) for k, x in scaled.items()}
         )
+
+    def whole_day(self, tick: Any) -> Any:
+        return jnp.floor(self.stepper.day(tick) + 1e-9).astype(int)
 
     def initial_policy(self) -> Policy:
         policy = self.model.game.initial_policy()
@@ -97,7 +106,12 @@ class Problem(eqx.Module):
         tables = {"initial": self.initial}
         if self.estimate:
             tables["estimate"] = self.initial | self.estimate
-        return {
+        ordered = {
+            f"Trigger {number} must have `off` at most `on`": trigger.off <= trigger.on
+            for number, trigger in enumerate(self.triggers, 1)
+            if trigger.off is not None
+        }
+        return ordered | {
             f"The shares in [{name}] must add up to at most 1": sum(shares.values()) <= 1 + 1e-12
             for name, shares in tables.items()
         }

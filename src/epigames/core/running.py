@@ -12,6 +12,7 @@ from epigames.core.game import Faults
 from epigames.core.model import Model, SocialState
 from epigames.core.problem import Problem
 from epigames.core.tally import Tally, summands, zeros_like
+from epigames.core.triggers import Signals
 
 IN_ORDER = "The changes must keep their order, on different steps"
 NOT_FINITE = (
@@ -34,6 +35,11 @@ class Legs(NamedTuple):
             for driver in problem.drivers.values()
         )
         cuts = [*saved, *(problem.stepper.tick(float(day)) for days in moves for day in days)]
+        if problem.triggers:
+            cuts += [
+                problem.stepper.tick(day)
+                for day in range(int(problem.stepper.day(problem.end)) + 1)
+            ]
         ticks = np.unique(np.concatenate([changes, [problem.end], np.array(cuts, changes.dtype)]))
         return cls.between(ticks[ticks <= problem.end])
 
@@ -50,6 +56,7 @@ class Outcome(NamedTuple):
         final: The last share of each state, all places together.
         faults: Why the numbers cannot be trusted, if any of them is set.
         records: What `record` returned at the start of each leg.
+        triggered: For each trigger, whether its measure is in force on each leg.
     """
 
     metrics: dict[str, Array]
@@ -57,6 +64,7 @@ class Outcome(NamedTuple):
     faults: Faults
     state: SocialState
     records: Any
+    triggered: list[Array]
 
 
 def run(
@@ -65,25 +73,29 @@ def run(
     """Run a problem. Pure, so it can be compiled, batched and differentiated in forward mode."""
     stepper, timeline, start = problem.stepper, problem.timeline, problem.start()
 
-    def travel(carry: tuple[SocialState, Tally], leg: Legs) -> tuple[Any, Any]:
+    def travel(carry: tuple[SocialState, Tally, Signals], leg: Legs) -> tuple[Any, Any]:
         period = timeline.period_at(leg.start)
 
         def under(model: Model) -> tuple[Any, Any]:
-            state, tally = carry
+            state, tally, signals = carry
             if timeline.resets is not None:
                 reset = (jnp.asarray(timeline.starts)[period] == leg.start) & jnp.asarray(
                     timeline.resets
                 )[period]
                 state = _select(reset, _with_initial_behaviour(problem, state), state)
+            signals = signals.updated(problem.triggers, model, state, problem.whole_day(leg.start))
+            model = signals.applied(problem.triggers, model)
             tally = tally.with_faults(_unmet(problem.requirements(model)))
             tally = tally.with_faults(stepper.faults(model, state))
             tally = tally.with_peak(model.infected(state), stepper.day(leg.start))
             recorded = None if record is None else record(model, state)
-            return stepper.advance(model, state, tally, leg.start, leg.end), recorded
+            state, tally = stepper.advance(model, state, tally, leg.start, leg.end)
+            return (state, tally, signals), (recorded, signals.in_force)
 
         return timeline.apply(period, problem.driven(leg.start), under)
 
-    (state, tally), records = jax.lax.scan(travel, (start, _empty_tally(problem, start)), legs)
+    first = (start, _empty_tally(problem, start), Signals.silent(problem.triggers))
+    (state, tally, _), (records, triggered) = jax.lax.scan(travel, first, legs)
 
     metrics = {"peak_infected": tally.peak, "peak_day": tally.peak_day, **tally.totals}
     metrics["welfare"] /= stepper.day(problem.end)
@@ -91,7 +103,7 @@ def run(
     finite = jnp.array([jnp.isfinite(x).all() for x in jax.tree.leaves((state, metrics, records))])
     faults = tally._replace(faults=tally.faults | {NOT_FINITE: jnp.array(False)})
     faults = faults.with_faults({NOT_FINITE: ~finite.all()})
-    return Outcome(metrics, jax.tree.map(jnp.sum, census), faults.faults, state, records)
+    return Outcome(metrics, jax.tree.map(jnp.sum, census), faults.faults, state, records, triggered)
 
 
 def _empty_tally(problem: Problem, start: SocialState) -> Tally:

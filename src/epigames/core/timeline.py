@@ -90,6 +90,8 @@ class Timeline(eqx.Module):
             return dataclasses.replace(
                 self, starts=jnp.where(self.opened_by == number, value, self.starts)
             )
+        if key not in self.values:  # a setting of another learning rule
+            return self
         old = self.values[key]
         chosen = (self.sources[key] == number).reshape(-1, *[1] * (old.ndim - 1))
         return dataclasses.replace(self, values=self.values | {key: jnp.where(chosen, value, old)})

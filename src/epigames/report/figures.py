@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from epigames.errors import InputError
+from epigames.report.design_figure import draw_design
 from epigames.report.equilibrium_figure import draw_equilibria
 from epigames.report.fit_figures import draw_backtest, draw_fit
 from epigames.report.robustness_figures import draw_sensitivity, draw_stress
@@ -23,6 +24,7 @@ _DRAWINGS: dict[str, Callable[[Figure, xr.Dataset], None]] = {
     "foresight": draw_run,
     "stress": draw_stress,
     "fit": draw_fit,
+    "optimize": draw_design,
     "backtest": draw_backtest,
     "sensitivity": draw_sensitivity,
 }

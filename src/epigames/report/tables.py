@@ -27,7 +27,7 @@ class Table:
 
     def text_columns(self) -> list[bool]:
         """Which columns hold words, and so align to the left."""
-        number = re.compile(r"([-+]?[\d.,]+(e[-+]?\d+)?%?|inf)?")
+        number = re.compile(r"([-+]?[\d.,]+(e[-+]?\d+)?%?|inf|yes|no)?")
         columns = range(len(self.header))
         return [not all(number.fullmatch(row[i]) for row in self.rows) for i in columns]
 

@@ -14,7 +14,7 @@ from epigames.core.problem import Problem
 from epigames.core.stepping import Fixed, Stepper
 from epigames.core.timeline import Period, Timeline
 from epigames.errors import InputError, shown, within
-from epigames.scenario import changes, series, start
+from epigames.scenario import changes, series, start, triggers
 from epigames.scenario.schema import RULE, Schema, flatten
 
 MOST_STEPS = 10_000_000
@@ -42,6 +42,9 @@ def build(game: type[Game], settings: Mapping[str, Any], free: Collection[str] =
         if period.values:
             with within(f"From day {stepper.day(period.start):g}"):
                 model_of(game, {**settings, **period.values})
+    for number, entry in enumerate(settings.get("trigger", ()), 1):
+        with within(f"Trigger {number}"):
+            model_of(game, {**settings, **triggers.values_of(entry)})
     return Problem(
         model=model,
         initial=start.fractions("initial", table("initial", settings), model.game),
@@ -49,6 +52,7 @@ def build(game: type[Game], settings: Mapping[str, Any], free: Collection[str] =
         policy=start.policy_rows(table("initial_policy", settings), model.game),
         timeline=Timeline.of(model, periods),
         stepper=stepper,
+        triggers=tuple(triggers.built(entry, model) for entry in settings.get("trigger", ())),
         drivers=series.drivers(settings, model),
         end=np.asarray(stepper.tick(settings["days"])),
     )

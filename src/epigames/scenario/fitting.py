@@ -102,7 +102,7 @@ class FitTable:
         given = scenario["fit"] or {}
         allowed = ("priors", "priors_without_learning", "observe", "lead", "every", "model_error")
         with within("[fit]"):
-            _check_keys(given, allowed)
+            check_keys(given, allowed)
             observed = given.get("observe")
             if not isinstance(observed, Mapping) or not observed:
                 raise InputError(
@@ -169,7 +169,7 @@ def _observation(name: str, entry: Any, priors: dict[str, Prior]) -> Observation
         if not isinstance(entry, Mapping):
             raise InputError("Give a table, [fit.observe.NAME].")
         kind = checked("kind", entry.get("kind", "counts"), Choice(tuple(OBSERVING)))
-        _check_keys(
+        check_keys(
             entry,
             ("quantity", "kind", *OBSERVING[kind], *(READING if "file" in entry else ["file"])),
         )
@@ -186,7 +186,7 @@ def _observation(name: str, entry: Any, priors: dict[str, Prior]) -> Observation
         )
 
 
-def _check_keys(table: Mapping[str, Any], allowed: tuple[str, ...]) -> None:
+def check_keys(table: Mapping[str, Any], allowed: tuple[str, ...]) -> None:
     for key in table:
         if key not in allowed:
             raise unknown("key", key, allowed)

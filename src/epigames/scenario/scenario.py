@@ -11,7 +11,7 @@ from epigames.core.domains import Text, checked
 from epigames.core.game import Game
 from epigames.core.problem import Problem
 from epigames.errors import InputError, shown, unknown, within
-from epigames.scenario import building, catalogue, registry, series
+from epigames.scenario import building, catalogue, registry, series, triggers
 from epigames.scenario.changes import edited, parse_changes
 from epigames.scenario.reading import read_document
 from epigames.scenario.schema import OWN_TABLES, RULE, Schema, check_format, flatten
@@ -75,7 +75,10 @@ class Scenario:
         entries = {
             k: document.pop(k) for k in list(document) if k.startswith(("change.", "series."))
         }
+        thresholds = {k: document.pop(k) for k in list(document) if k.startswith("trigger.")}
         changed._given = given = self._given | self._parse(document, short_keys=True)
+        if thresholds:
+            given["trigger"] = triggers.edited(given.get("trigger") or (), thresholds, self.schema)
         for key, value in entries.items():
             if key.startswith("change."):
                 given["change"] = edited(given.get("change") or (), key, value, self.schema)
@@ -119,8 +122,8 @@ class Scenario:
     def at_the_end(self) -> "Scenario":
         """The baseline with the values that hold after its last change, and no changes."""
         last = building.periods_of(self._settings, self._problem.stepper)[-1]
-        if self["series"]:
-            raise InputError("A setting that follows [series] has no lasting value. Remove it.")
+        if self["series"] or self["trigger"]:
+            raise InputError("Under a series or a trigger no value lasts. Remove those.")
         return self.set(last.values, change=None, variants={})
 
     def notes(self, varied: Collection[str] = ()) -> list[str]:
@@ -177,12 +180,14 @@ class Scenario:
                 raise schema.unknown_key(name, also)
             if value is None or key.startswith("initial_policy."):
                 parsed[key] = copy.deepcopy(value)
-            elif key in ("fit", "posterior"):
+            elif key in ("fit", "optimize", "posterior"):
                 if not isinstance(value, Mapping):
                     raise InputError(
                         f"{key} = {shown(value)} is not allowed: give a table, [{key}]."
                     )
                 parsed[key] = copy.deepcopy(dict(value))
+            elif key == "trigger":
+                parsed[key] = triggers.parse_triggers(value, schema)
             elif key == "series":
                 parsed[key] = series.parse_series(value, schema)
             elif key == "uncertainty":

@@ -20,7 +20,7 @@ from epigames.scenario import registry
 FORMAT = 1
 LONGEST_RUN = 100_000
 TABLES = ("parameters", "learning", "initial", "estimate", "initial_policy")
-OWN_TABLES = ("change", "series", "uncertainty", "posterior", "fit")
+OWN_TABLES = ("change", "trigger", "series", "uncertainty", "posterior", "fit", "optimize")
 """Keys that hold a whole table or list of their own kind."""
 
 RULE = "learning.rule"
@@ -94,7 +94,7 @@ class Schema:
         """The full form of a key, of which the last part is enough where it is unambiguous."""
         if key in self.declarations or key in also or key.startswith("initial_policy."):
             return key
-        if key.startswith(("variants.", "change.", "uncertainty.", "fit.")):
+        if key.startswith(("variants.", "change.", "uncertainty.", "fit.", "optimize.")):
             raise InputError(f"{key} cannot be set on its own. Edit it in a scenario file.")
         matches = [
             full

@@ -40,11 +40,13 @@ def to_toml(
     for name in TABLES:
         if body := list(entries([key for key in keys if key.startswith(f"{name}.")])):
             lines += ["", f"[{name}]", *body]
-    for name in OWN_TABLES[1:]:
+    for name in OWN_TABLES[2:]:
         if settings.get(name):
             lines += _tables(name, settings[name])
     for change in settings.get("change", ()):
         lines += ["", "[[change]]", *_assignments(_change_table(change))]
+    for trigger in settings.get("trigger", ()):
+        lines += ["", "[[trigger]]", *_assignments(trigger)]
     for name, variant in variants.items():
         differences = {k: v for k, v in variant.items() if _differs(k, v, settings.get(k))}
         lines += ["", f"[variants.{_key(name)}]", *_assignments(differences)]
@@ -101,7 +103,7 @@ def _change_table(change: Change) -> dict[str, Any]:
 
 
 def _differs(key: str, value: Any, baseline: Any) -> bool:
-    if key == "change":
+    if key in OWN_TABLES:
         return toml_value(value) != toml_value(baseline or ())
     return not same(value, baseline)
 

@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from epigames.analysis.fitting.observing import Observer, Setup, quantities, scored
+from epigames.analysis.fitting.observing import Observer, Setup, scored
 from epigames.analysis.fitting.periods import Periods, gathered, onset
 from epigames.core.batching import take
 from epigames.core.running import Legs
@@ -47,7 +47,7 @@ class Calibration:
         series = {name: one.between(None, last) for name, one in series.items()}
         lead = datetime.timedelta(self.table.lead)
         self.start = scenario["start"] or onset(series[self.observations[0].name]) - lead
-        shapes = jax.eval_shape(lambda p: quantities(p.model, p.start()), scenario.problem())
+        shapes = jax.eval_shape(lambda p: p.model.quantities(p.start()), scenario.problem())
         self.periods = []
         for observation in self.observations:
             with within(f"observe.{observation.name}"):

@@ -20,19 +20,6 @@ from epigames.core.tally import any_fault
 BACKGROUND = 0.05  # expected in every period, so that one stray count rules nothing out
 
 
-def quantities(model: Model, state: SocialState) -> dict[str, Array]:
-    """All that can be observed, by name: flows, outputs, states, and `policy.GROUP.ACTION`."""
-    game, policy = model.game, model.policy(state)
-    found = {f"{a}->{b}": flow for (a, b), flow in game.transitions(state.shares, policy).items()}
-    found |= {name: x for name, x in model.observe(state).items() if x.size == 1}
-    found |= game.census(state.shares, policy) | {"infected": model.infected(state)}
-    if game.available().size <= 100:
-        rows = jnp.vstack([game.recorded_policy(policy)[group] for group in game.groups])
-        for row, (label, actions) in zip(rows, game.recorded_menus().items(), strict=True):
-            found |= {f"policy.{label}.{action}": row[i] for i, action in enumerate(actions)}
-    return {name: jnp.sum(value) for name, value in found.items()}
-
-
 class Observer(eqx.Module):
     """How one series arises from a run.
 
@@ -97,7 +84,7 @@ def scored(setup: Setup, columns: dict[str, Array]) -> tuple[Array, tuple[Array,
     """For each row of values: the log-likelihood, and each series' expected values."""
 
     def record(model: Model, state: SocialState) -> list[Array]:
-        every = quantities(model, state)
+        every = model.quantities(state)
         return [every[observer.quantity] for observer in setup.observers]
 
     def one(values: dict[str, Array]) -> tuple[Array, tuple[Array, ...]]:

@@ -1,0 +1,1 @@
+"""Policy design: the best intervention found, once people react to it."""

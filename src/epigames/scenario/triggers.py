@@ -1,0 +1,80 @@
+"""`[[trigger]]`: values that hold while a quantity of the model is high."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from epigames.core.domains import Count, Number, Text, checked
+from epigames.core.model import Model
+from epigames.core.triggers import Trigger
+from epigames.errors import InputError, shown, within
+from epigames.scenario.schema import Schema, flatten
+
+MOST_TRIGGERS = 20
+OWN_KEYS = ("quantity", "on", "off", "delay")
+
+
+def parse_triggers(entries: Any, schema: Schema) -> tuple[dict[str, Any], ...]:
+    listed = isinstance(entries, list | tuple) and len(entries) <= MOST_TRIGGERS
+    if not listed or not all(isinstance(entry, Mapping) for entry in entries):
+        raise InputError(
+            f"trigger = {shown(entries)} is not allowed: "
+            f"give up to {MOST_TRIGGERS}, each under [[trigger]]."
+        )
+    parsed = []
+    for number, entry in enumerate(entries, 1):
+        with within(f"Trigger {number}"):
+            parsed.append(_parse(flatten(entry), schema))
+    return tuple(parsed)
+
+
+def _parse(entry: dict[str, Any], schema: Schema) -> dict[str, Any]:
+    values = {}
+    for name, value in entry.items():
+        if (key := schema.full_key(name, OWN_KEYS)) not in OWN_KEYS:
+            declared = schema.declarations.get(key)
+            if declared is None or declared.interval is None or declared.constant:
+                raise InputError(
+                    f"A trigger cannot set {key}. Give a number that may change in a run."
+                )
+            values[key] = checked(key, value, declared.domain)
+    if not values or "on" not in entry:
+        raise InputError("Give the threshold `on`, and a parameter to set.")
+    on = checked("on", entry["on"], Number())
+    own = {
+        "quantity": checked("quantity", entry.get("quantity", "infected"), Text()),
+        "on": on,
+        "delay": checked("delay", entry.get("delay", 0), Count(0, 1000)),
+    }
+    if "off" in entry:
+        own["off"] = checked("off", entry["off"], Number(high=on))
+    return own | values
+
+
+def edited(
+    entries: Sequence[Mapping[str, Any]], edits: Mapping[str, Any], schema: Schema
+) -> tuple[dict[str, Any], ...]:
+    """The triggers with entries set, by keys such as `trigger.1.on`."""
+    changed = [dict(entry) for entry in entries]
+    for key, value in edits.items():
+        _, number, name = [*key.split(".", 2), ""][:3]
+        if number not in [str(index + 1) for index in range(len(entries))] or not name:
+            raise InputError(
+                f"{key} names none of the {len(entries)} triggers. Write, say, trigger.1.on."
+            )
+        changed[int(number) - 1][schema.full_key(name, OWN_KEYS)] = value
+    return parse_triggers(changed, schema)
+
+
+def values_of(entry: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in entry.items() if key not in OWN_KEYS}
+
+
+def built(entry: Mapping[str, Any], model: Model) -> Trigger:
+    own = model.settings()
+    values = {key: value for key, value in values_of(entry).items() if key in own}
+    for key, value in values.items():
+        if not all(isinstance(number, float | np.ndarray) for number in (value, own[key])):
+            raise InputError(f"A trigger can set {key} only from one number to another.")
+    return Trigger(entry["quantity"], entry["delay"], entry["on"], entry.get("off"), values)
