@@ -148,11 +148,26 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(
         ("2020-03-14", "2020-03-41", "Line 7"),
         ("1234", "12a4", "Line 4: '12a4' is not a number"),
         ("1234", "1,234", "more cells"),
+        ("1234", '"1234', "unclosed quote"),
+        ("2020-03-12", "\ndate,deaths\n2020-03-12", "another table"),
+        (",", " ", "fewer cells"),
         ("2020-03-11", "2020-03-10", "2 lines"),
     ],
 )
 def test_a_bad_cell_is_never_skipped(read, old, new, words):
     assert words in refusal(read, table().replace(old, new))
+
+
+def test_places_are_never_spliced_or_cut_short(read):
+    relay = "date,state,n\n2020-03-01,A,4\n2020-03-02,A,3\n2020-03-03,B,300\n"
+    assert "--where 'state=" in refusal(read, relay)
+    assert "written once" in refusal(read, relay.replace("2,A", "2,"), where={"state": "A"})
+
+
+def test_weeks_that_are_dated_by_their_start_know_it(read):
+    rows = ",n\n2020-03-01,4\n2020-03-08,3\n"
+    assert str(read(f"week_start{rows}").dated_by_ends().dates[0]) == "2020-03-07"
+    assert str(read(f"week_end{rows}").dated_by_ends().dates[0]) == "2020-03-01"
 
 
 def test_limits_hold_for_the_unpacked_size(read, tmp_path, monkeypatch):

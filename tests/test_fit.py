@@ -144,6 +144,16 @@ def test_missing_days_and_negative_weeks_are_left_out_and_reported():
     assert len(weeks.notes) == 2
 
 
+def test_weeks_of_a_running_total_count_only_if_they_span_seven_days():
+    totals = 5000 + 100.0 * np.arange(42)
+    totals[[*range(15, 21), *range(36, 42)]] = np.nan
+    steps = np.full(42, np.nan)
+    steps[np.isfinite(totals)] = np.diff(totals[np.isfinite(totals)], prepend=0)
+    differences = dataclasses.replace(series(steps), from_totals=True)
+    weeks = gathered(differences, 7, adds_up=True, is_count=True)
+    np.testing.assert_equal(weeks.values, [np.nan, 700, np.nan, np.nan, 700, np.nan])
+
+
 def test_the_commands_write_a_runnable_scenario_and_hub_forecasts(cli):
     data = simulated(np.random.default_rng(5))
     pd.DataFrame({"date": data.dates, "n": data.values}).to_csv("cases.csv", index=False)

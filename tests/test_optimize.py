@@ -17,24 +17,21 @@ def best(result):
     return result.sel(run="best found")
 
 
-@pytest.mark.parametrize("switches", [1, 2])
-def test_it_finds_the_enumerated_best(switches):
+def test_it_finds_the_enumerated_best():
     feasible = {}
     for limits in itertools.product(range(5), repeat=3):
         change = [{"day": 10 * n, "contact_limit": limit} for n, limit in enumerate(limits)]
         runs = [
-            eg.simulate(SMALL.set(change=change, step=step, save_every=10))
-            for step in (0.25, 0.0625)
+            eg.simulate(SMALL.set(change=change, step=h, save_every=10)) for h in (0.25, 0.0625)
         ]
-        if (
-            np.count_nonzero(np.diff(limits)) <= switches
-            and max(run.peak_infected for run in runs) <= 0.2
-        ):
+        if max(run.peak_infected for run in runs) <= 0.2:
             feasible[limits] = runs[0].welfare.item()
-    found = eg.optimize(SMALL.set(optimize=BRIEF | {"max_switches": switches}))
-    assert tuple(best(found).lever.sel(time=[0, 10, 20]).values[0]) == max(
-        feasible, key=feasible.get
-    )
+    for switches in (0, 1, 2):
+        allowed = [limits for limits in feasible if np.count_nonzero(np.diff(limits)) <= switches]
+        found = eg.optimize(SMALL.set(optimize=BRIEF | {"max_switches": switches}))
+        assert tuple(best(found).lever.sel(time=[0, 10, 20]).values[0]) == max(
+            allowed, key=feasible.get
+        )
     constant = max(welfare for limits, welfare in feasible.items() if len(set(limits)) == 1)
     assert found.welfare.sel(run="best constant") == pytest.approx(constant)
 

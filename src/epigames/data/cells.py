@@ -51,7 +51,10 @@ def read_cells(path: Path, sheet: str | None, encoding: str | None, notes: list[
     try:
         separator = _separator(text)
         notes.append(f"Cells are separated by {SEPARATORS[separator]}.")
-        return Cells([[tidy(cell) for cell in row] for row in _rows(text, separator)], separator)
+        rows = list(_rows(text, separator))
+        if text.count('"') % 2 and any("\n" in cell for row in rows for cell in row):
+            raise csv.Error("a cell runs on over the lines below it")
+        return Cells([[tidy(cell) for cell in row] for row in rows], separator)
     except csv.Error as error:
         raise InputError(f"This is not a table ({error}). Look for an unclosed quote.") from None
 

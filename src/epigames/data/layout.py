@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from epigames.data import dates, numbers
+from epigames.data.cells import Cells
 from epigames.errors import InputError, shown, unknown
 
 SAMPLED_ROWS = 300
@@ -48,14 +49,16 @@ def position(header: list[str], name: str) -> int:
 
 
 def find_layout(
-    rows: list[list[str]],
+    cells: Cells,
     date_column: str | None,
     order: str | None,
     weeks: str | None,
     notes: list[str],
 ) -> Layout:
     filled = [
-        (line, row) for line, row in enumerate(rows, 1) if any(row) and not row[0].startswith("#")
+        (line, row)
+        for line, row in enumerate(cells.rows, 1)
+        if any(row) and not row[0].startswith("#")
     ]
     top = filled[:SAMPLED_ROWS]
     for index, (_, row) in enumerate(top[:30]):
@@ -83,6 +86,12 @@ def find_layout(
     columns, date_of = _date_source(header, body, date_column, order, weeks, notes)
     dated = {line: date for line, row in body.items() if (date := date_of(row))}
     _check_rows(header, body, columns, dated, notes)
+    for line in dated if cells.separator == " " else ():
+        if sum(map(bool, body[line])) != sum(map(bool, header)):
+            raise InputError(
+                f"Line {line} has fewer cells than the header, and spaces do not show which is "
+                "missing. Save the table with commas or tabs."
+            )
     return Layout(header, {line: body[line] for line in dated}, columns, dated, is_wide=False)
 
 
@@ -120,7 +129,9 @@ def _header_index(top: list[tuple[int, list[str]]]) -> int:
 
     first = next((i for i, (_, row) in enumerate(top) if is_data(row)), None)
     if first is None:
-        raise InputError("No row has both a date and a number. Give a table with both.")
+        raise InputError(
+            "No row has both a date and a number. Write whole dates, such as 2020-03-01."
+        )
     titles = [i for i in range(first) if not any(map(dates.readings, top[i][1]))]
     fullness = {i: sum(map(bool, top[i][1])) for i in titles}
     named = [i for i in titles if fullness[i] > 1 and any(map(DATE_NAME.search, top[i][1]))]
@@ -197,6 +208,10 @@ def _check_rows(
     undated, last = [line for line in body if line not in dated], max(dated, default=0)
     for line in undated:
         row, label = body[line], body[line][columns[0]]
+        if line < last and header[columns[0]] and header[columns[0]] in row:
+            raise InputError(
+                f"Line {line} starts another table. Keep each table in a file of its own."
+            )
         has_numbers = any(numbers.readings(cell) for i, cell in enumerate(row) if i not in columns)
         is_summary = any(SUMMARY.match(cell) for cell in row)
         if has_numbers and not is_summary and (line < last or not label[:1].isalpha()):

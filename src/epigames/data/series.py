@@ -1,9 +1,11 @@
 """`read_series`: one dated series out of a table."""
 
+import dataclasses
 import datetime
 import itertools
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +17,10 @@ from epigames.data.cells import read_cells, tidy
 from epigames.data.layout import SAMPLED_ROWS, Layout, find_layout, position
 from epigames.errors import InputError, shown, unknown, within
 
+WEEK_START = re.compile(r"start|begin|commenc|week[ _]of", re.IGNORECASE)
+PLACE = re.compile(
+    r"state|region|countr|county|provinc|location|area|city|place|land", re.IGNORECASE
+)
 LONGEST_SPAN = 200_000
 
 
@@ -25,12 +31,21 @@ class Series:
     Attributes:
         notes: What was inferred in reading it.
         from_totals: The values are differences of a running total, so one after a gap covers it.
+        weeks_start: The values are weekly, and their dates are the weeks' first days.
     """
 
     dates: tuple[datetime.date, ...]
     values: tuple[float | None, ...]
     notes: tuple[str, ...] = ()
     from_totals: bool = False
+    weeks_start: bool = False
+
+    def dated_by_ends(self) -> "Series":
+        """The same, with each week under its last day."""
+        if not self.weeks_start:
+            return self
+        dates = tuple(date + datetime.timedelta(6) for date in self.dates)
+        return dataclasses.replace(self, dates=dates, weeks_start=False)
 
     def between(self, first: datetime.date | None, last: datetime.date | None) -> "Series":
         kept = [i for i, d in enumerate(self.dates) if (first or d) <= d <= (last or d)]
@@ -40,7 +55,7 @@ class Series:
                 f"No date is left: the series runs from {span}. Widen --from and --to."
             )
         rows = slice(kept[0], kept[-1] + 1)
-        return Series(self.dates[rows], self.values[rows], self.notes, self.from_totals)
+        return dataclasses.replace(self, dates=self.dates[rows], values=self.values[rows])
 
     @property
     def period(self) -> int | None:
@@ -80,7 +95,7 @@ def read_series(
     notes: list[str] = []
     with within(str(path)):
         cells = read_cells(Path(path), sheet, encoding, notes)
-        layout = find_layout(cells.rows, date_column, date_order, weeks, notes)
+        layout = find_layout(cells, date_column, date_order, weeks, notes)
         rows = _matching(layout, where or {})
         entries = (_across if layout.is_wide else _down)(
             layout, rows, column and tidy(column), notes
@@ -94,7 +109,8 @@ def read_series(
         series = _regular(
             dict(sorted(zip(entries, values, strict=True))), cumulative, notes
         ).between(first, last)
-    return Series(series.dates, series.values, (*notes, *_remarks(series)), cumulative)
+    starts = series.period == 7 and bool(WEEK_START.search(layout.header[layout.date_columns[0]]))
+    return Series(series.dates, series.values, (*notes, *_remarks(series)), cumulative, starts)
 
 
 def as_date(option: str, value: Any) -> datetime.date | None:
@@ -116,7 +132,13 @@ def _matching(layout: Layout, where: Mapping[str, Any]) -> dict[int, list[str]]:
         }
         if not alike:
             raise unknown(f"value of {name}:", wanted, seen)
-        rows = {line: row for line, row in rows.items() if row[index] in alike}
+        kept = {line: row for line, row in rows.items() if row[index] in alike}
+        below = rows.get(max(kept) + 1)
+        if not layout.is_wide and wanted and len(kept) == 1 and below and not below[index]:
+            raise InputError(
+                f"{name} is written once and left empty below it. Fill it in on every row."
+            )
+        rows = kept
     return rows
 
 
@@ -129,9 +151,13 @@ def _down(
     if column is None:
         sample = list(itertools.islice(rows.values(), SAMPLED_ROWS))
         others = [i for i in range(len(layout.header)) if i not in layout.date_columns]
-        numeric = [i for i in others if any(numbers.readings(row[i]) for row in sample)]
+        numeric = [
+            i
+            for i in others
+            if any(numbers.readings(row[i]) or row[i][:1].isdigit() for row in sample)
+        ]
         if len(numeric) != 1:
-            names = ", ".join(layout.header[i] for i in (numeric or others)[:60])
+            names = ", ".join(layout.header[i] or "(unnamed)" for i in (numeric or others)[:60])
             raise InputError(f"{len(numeric)} columns hold numbers. Give --column: {names}.")
         notes.append(f"The values are in '{layout.header[numeric[0]]}'.")
     index = numeric[0] if column is None else position(layout.header, column)
@@ -141,6 +167,15 @@ def _down(
             same_day = {other: r for other, r in rows.items() if layout.dates[other] == date}
             raise _several(layout, same_day, f"{date} stands on {len(same_day):,} lines", index)
         entries[date] = line, row[index]
+    for i, title in enumerate(layout.header):
+        if PLACE.search(title) and i != index and i not in layout.date_columns:
+            names = {
+                row[i]
+                for row in rows.values()
+                if row[i][:1].isalpha() and not numbers.is_missing(row[i])
+            }
+            if len(names) > 1:
+                raise _several(layout, rows, f"{title} has {len(names):,} values", index)
     return entries
 
 

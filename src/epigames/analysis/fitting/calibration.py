@@ -161,7 +161,7 @@ def series_by_name(observations: tuple[Observation, ...], data: Any) -> dict[str
     for name, one in series.items():
         if not isinstance(one, Series):
             raise InputError(f"observe.{name} has no series. Give --data, a `file`, or a Series.")
-    return series  # type: ignore[return-value]
+    return {name: one.dated_by_ends() for name, one in series.items() if one}
 
 
 def _is_flow(scenario: Scenario, observation: Observation) -> bool:

@@ -19,6 +19,7 @@ from epigames.scenario.reading import parse_document
 from epigames.scenario.scenario import Scenario, as_scenario, from_document
 
 POPULATION, EFFORT = Number(1, 1e11), Number(0.01, 100)
+POOR_FIT, SHORT_EFFORT = 0.5, 0.5
 DRAWS_KEPT = 256
 MIXED, ENOUGH_DRAWS = 1.05, 200
 
@@ -64,7 +65,7 @@ def fit(
             ),
         )
     attributes = results.stamp("fit", scenario, "Fit of") | {
-        "notes": "\n".join(_notes(calibration, result)),
+        "notes": "\n".join(_notes(calibration, result, effort)),
         "fitted_scenario": _fitted(calibration, posterior).to_toml(),
         "log_likelihood": posterior.log_likelihood,
         "target": calibration.observations[0].name,
@@ -169,12 +170,20 @@ def _fitted(calibration: Calibration, posterior: Posterior) -> Scenario:
     return fitted.set(days=max(calibration.days, int(latest) + 1))
 
 
-def _notes(calibration: Calibration, result: xr.Dataset) -> list[str]:
+def _notes(calibration: Calibration, result: xr.Dataset, effort: float) -> list[str]:
     notes = [
         f"Day 0 is {calibration.start}. Periods that the data cover only in part are left out."
     ]
     for observation, periods in zip(calibration.observations, calibration.periods, strict=True):
         notes += [f"{observation.name}: {note}" for note in periods.notes]
+    if (result.wmape > POOR_FIT).any():
+        notes.append(
+            "The fit is poor. Check the population, the priors and how the data were read."
+        )
+    if effort < SHORT_EFFORT:
+        notes.append(
+            "At this effort the chains are too short to trust the intervals or diagnostics."
+        )
     unmixed = (result.r_hat > MIXED) | (result.effective_size < ENOUGH_DRAWS)
     flags = {
         "The sampler has not converged, so raise the effort, for": unmixed,

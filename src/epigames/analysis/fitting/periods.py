@@ -39,15 +39,22 @@ def gathered(series: Series, every: int, adds_up: bool, is_count: bool) -> Perio
             dates[skipped + 6 :: 7],
         )
     known = np.isfinite(days).sum(1)
-    usable = known == days.shape[1] if adds_up and not series.from_totals else known > 0
-    if series.from_totals:  # what follows an empty period holds that one's counts too
-        usable[1:] &= known[:-1] > 0
+    usable = known == days.shape[1] if adds_up else known > 0
+    if series.from_totals and adds_up:
+        # The totals last known in this period and in the one before must lie a period apart.
+        latest = np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values)), -99))
+        width, ends = days.shape[1], np.searchsorted(np.array(series.dates, "datetime64[D]"), dates)
+        usable = latest[ends] - np.where(ends >= width, latest[ends - width], -99) == width
     totals = np.nansum(days, axis=1) / (1 if adds_up else np.maximum(known, 1))
     negative = usable & (totals < 0) & is_count
-    notes = []
+    notes = [note for note in series.notes if note.startswith("Warning")]
+    if series.period == 7:
+        notes.append(
+            f"Each weekly value is taken as that of the week that ends on its date, such as {dates[0]}."
+        )
     if not usable.all():
         notes.append(
-            f"{(~usable).sum()} of {len(usable)} periods have missing values, and are left out."
+            f"{(~usable).sum()} of {len(usable)} periods are not wholly known, and are left out."
         )
     if is_count and (values < 0).any():
         notes.append(
