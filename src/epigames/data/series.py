@@ -151,11 +151,7 @@ def _down(
     if column is None:
         sample = list(itertools.islice(rows.values(), SAMPLED_ROWS))
         others = [i for i in range(len(layout.header)) if i not in layout.date_columns]
-        numeric = [
-            i
-            for i in others
-            if any(numbers.readings(row[i]) or row[i][:1].isdigit() for row in sample)
-        ]
+        numeric = [i for i in others if any(_is_numeric(row[i]) for row in sample)]
         if len(numeric) != 1:
             names = ", ".join(layout.header[i] or "(unnamed)" for i in (numeric or others)[:60])
             raise InputError(f"{len(numeric)} columns hold numbers. Give --column: {names}.")
@@ -169,14 +165,19 @@ def _down(
         entries[date] = line, row[index]
     for i, title in enumerate(layout.header):
         if PLACE.search(title) and i != index and i not in layout.date_columns:
-            names = {
+            places = {
                 row[i]
                 for row in rows.values()
                 if row[i][:1].isalpha() and not numbers.is_missing(row[i])
             }
-            if len(names) > 1:
-                raise _several(layout, rows, f"{title} has {len(names):,} values", index)
+            if len(places) > 1:
+                raise _several(layout, rows, f"{title} has {len(places):,} values", index)
     return entries
+
+
+def _is_numeric(cell: str) -> bool:
+    """Also true of a number with a remark, so that its column is not passed over for another."""
+    return bool(numbers.readings(cell) or (cell[:1].isdigit() and not date_forms.readings(cell)))
 
 
 def _across(

@@ -49,9 +49,7 @@ def gathered(series: Series, every: int, adds_up: bool, is_count: bool) -> Perio
     negative = usable & (totals < 0) & is_count
     notes = [note for note in series.notes if note.startswith("Warning")]
     if series.period == 7:
-        notes.append(
-            f"Each weekly value is taken as that of the week that ends on its date, such as {dates[0]}."
-        )
+        notes.append(f"Weeks are taken to end on their dates, such as {dates[0]}.")
     if not usable.all():
         notes.append(
             f"{(~usable).sum()} of {len(usable)} periods are not wholly known, and are left out."
