@@ -115,4 +115,5 @@ def test_the_gradient_in_rate_is_whole_where_everybody_revises(smooth):
     def peak(rate):
         return eg.metrics(smooth.set(step=1, rationality=0.2), rate=rate)["peak_infected"]
 
-    assert jax.grad(peak)(1.0) == pytest.approx((peak(1.0) - peak(1 - 1e-7)) / 1e-7, rel=1e-4)
+    difference = float(peak(1.0) - peak(1 - 1e-7)) / 1e-7
+    assert float(jax.grad(peak)(1.0)) == pytest.approx(difference, rel=1e-4)
