@@ -77,6 +77,21 @@ def test_a_cap_is_held_at_a_stated_probability():
     }
     found = eg.optimize(SIS.set(optimize=brief, days=300, uncertainty={"recovery": [0.1, 0.2]}))
     assert best(found).lever[0, 0] == pytest.approx(4 * 0.125, abs=0.01)  # 1 − 2·recovery/β ≤ 0.5
+    assert list(found.meets_caps[:2]) == [True, False]
+
+
+def test_doing_nothing_is_a_candidate_and_the_lower_limit_on_cost_holds():
+    levers = {"distancing_cost": {"range": [0, 0.9], "price": 1}}
+    brief = {
+        "minimize": "peak_infected",
+        "budget": 100,
+        "caps": {"cost": 0},
+        "runs": 1000,
+        "levers": levers,
+    }
+    found = eg.optimize(SIS.set(optimize=brief, rule="logit"))
+    assert list(found.cost) == [0] * 4
+    assert found.meets_caps.all()
 
 
 def test_thresholds_and_zones_can_be_levers():
@@ -121,6 +136,7 @@ def test_an_impossible_cap_exits_3_with_the_closest(cli, tmp_path):
         ({"levers": {"belief": {"range": [0, 1]}}}, "must be a number"),
         ({"levers": {}}, "a lever"),
         ({"caps": {"peak": 0.1}}, "Unknown metric"),
+        ({"levers": {"test_cost": {"range": [0, 1], "price": 1, "per": "cost"}}}, "give a total"),
         ({"budget": 1}, "`price`"),
     ],
 )

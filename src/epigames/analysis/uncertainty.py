@@ -50,7 +50,9 @@ def drawn(baseline: Scenario, count: int, seed: int) -> Columns:
     columns = {}
     for name, draws in leaves(baseline["posterior"]).items():
         key, interval = free_number(baseline, name)
-        columns[key] = checked(f"posterior.{name}", draws, ArrayOf(interval))[:count]
+        columns[key] = np.roll(
+            checked(f"posterior.{name}", draws, ArrayOf(interval)), -seed * count
+        )[:count]
     if len({len(column) for column in columns.values()}) != 1:
         raise InputError("Give every setting in [posterior] the same number of draws.")
     return columns

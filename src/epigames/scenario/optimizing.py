@@ -95,7 +95,7 @@ class Brief:
                 raise InputError(f"{sense} weighs no metric. Name one.")
             caps = _by_metric("caps", given.get("caps", {}))
             if "budget" in given:
-                caps["cost"] = optional("budget", NONNEGATIVE)
+                caps["cost"] = min(optional("budget", NONNEGATIVE), caps.get("cost", math.inf))
             if "cost" in {*caps, *weights} and not any(lever.price for lever in levers):
                 raise InputError("No lever has a `price`, so nothing has a cost. Give one.")
             return cls(
@@ -162,6 +162,10 @@ def _lever(scenario: Scenario, name: str, entry: Mapping[str, Any]) -> Lever:
                 "A price is paid for moving it from its usual value. Give it a finite one."
             )
         per = checked("per", entry["per"], Text()) if "per" in entry else None
+        if per and not per.startswith("total_"):
+            raise InputError(f"per = {shown(per)} is not allowed: give a total, as total_tests.")
+        if price and any(key in trigger for trigger in scenario["trigger"] or ()):
+            raise InputError("A trigger sets it too, so its cost is not defined. Drop the price.")
         days = tuple(period * index for index in range(count))
         return Lever(name, key, low, high, interval.whole, days, zones, usual, price, per)
 

@@ -39,6 +39,28 @@ class Candidates:
                 raise unknown("metric in [optimize]:", name, known)
         self._problems: dict[Any, Problem] = {}
 
+    @property
+    def usual(self) -> np.ndarray:
+        """The candidate that comes closest to doing nothing."""
+        parts = []
+        for lever in self.brief.levers:
+            value = np.clip(
+                lever.usual if lever.zones else np.mean(lever.usual), lever.low, lever.high
+            )
+            part = (value - lever.low + lever.whole / 2) / (lever.high - lever.low + lever.whole)
+            parts.append(np.broadcast_to(part, lever.shape).ravel())
+        return np.concatenate(parts)
+
+    def untouched(self) -> Metrics:
+        """The metrics of doing nothing, at each draw."""
+        columns = uncertainty.applied(self.draws, self.scenario, self.scenario)
+        found = evaluate(self.scenario.problem(free=list(columns)), columns).metrics
+        return {name: x[None] for name, x in found.items()} | {"cost": np.zeros((1, 1))}
+
+    def level(self, values: np.ndarray) -> np.ndarray:
+        """What a cap is held against: the quantile over the draws that the brief asks for."""
+        return np.quantile(values, self.brief.probability or 1, axis=1, method="inverted_cdf")
+
     def schedules(self, cube: np.ndarray) -> list[np.ndarray]:
         """Each lever's values along (candidate, period, zone)."""
         found, start = [], 0
@@ -48,6 +70,9 @@ class Candidates:
             )
             values = lever.low + part * (lever.high - lever.low + lever.whole)
             values = np.minimum(np.floor(values) if lever.whole else values, lever.high)
+            # Exactly the usual value, so that doing nothing costs nothing.
+            near = np.abs(values - lever.usual) < 1e-12 * (lever.high - lever.low)
+            values = np.where(near, lever.usual, values)
             found.append(_with_few_switches(values, self.brief.max_switches))
         return found
 
@@ -107,10 +132,7 @@ class Candidates:
         ).mean(1)
         breach = np.zeros(len(objective))
         for name, cap in self.brief.caps.items():
-            level = np.quantile(
-                metrics[name], self.brief.probability or 1, axis=1, method="inverted_cdf"
-            )
-            breach += np.maximum(level - cap, 0) / (abs(cap) or 1)
+            breach += np.maximum(self.level(metrics[name]) - cap, 0) / (abs(cap) or 1)
         failed = np.isnan(metrics["welfare"]).any(1)
         return np.where(failed, -np.inf, objective), np.where(failed, np.inf, breach)
 

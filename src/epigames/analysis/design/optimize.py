@@ -49,7 +49,8 @@ def optimize(
     """
     scenario = as_scenario(scenario).set(variants={})
     brief, seed, spent = Brief.of(scenario), checked("seed", seed, SEED), 0
-    tradeoff = tradeoff and results.checked_metric(tradeoff, scenario.game)
+    if tradeoff not in (None, "cost"):
+        results.checked_metric(str(tradeoff), scenario.game)
     expected = brief.runs * (6 + 2 * CURVE_POINTS * bool(tradeoff)) // 4
 
     def spend(runs: int) -> None:
@@ -82,7 +83,8 @@ def optimize(
     if best.breach:
         found = candidates.exactly(best.point, scenario["step"])
         levels = ", ".join(
-            f"{n} {np.mean(found[n]):.4g} (cap {cap:g})" for n, cap in brief.caps.items()
+            f"{n} {candidates.level(found[n]).item():.4g} (cap {cap:g})"
+            for n, cap in brief.caps.items()
         )
         raise ComputationError(
             f"No candidate that was tried meets the caps, at this step and a finer one. The "
@@ -130,10 +132,18 @@ def _compared(candidates: Candidates, points: dict[str, np.ndarray]) -> xr.Datas
             by_time = values[np.searchsorted(lever.days, run.time.values + 1e-9) - 1]
             zones = [f"@{zone}" for zone in scenario.game.places.labels] if lever.zones else [""]
             settings |= {lever.name + zone: by_time[:, i] for i, zone in enumerate(zones)}
+        meets_caps = all(metrics[key] <= cap for key, cap in brief.caps.items())
+        if brief.probability:
+            drawn = (
+                candidates.untouched()
+                if point is None
+                else candidates.batch(point[None], scenario["step"])
+            )
+            meets_caps = not candidates.judge(drawn)[1].item()
         runs[name] = run.assign(
             cost=((), metrics["cost"], results.metric_attributes("cost")),
             objective=sum(weight * metrics[key] for key, weight in brief.weights.items()),
-            meets_caps=all(metrics[key] <= cap for key, cap in brief.caps.items()),
+            meets_caps=meets_caps,
             lever=xr.DataArray(
                 list(settings.values()), {"setting": list(settings), "time": run.time}
             ),
@@ -176,6 +186,10 @@ def _notes(
 ) -> list[str]:
     scenario, brief = candidates.scenario, candidates.brief
     notes = [*scenario.notes(), "This is the best policy found. A better one may exist."]
+    if min(brief.weights.values()) < 0:
+        notes.append(
+            "The objective is maximised, so what is minimised enters it with a minus sign."
+        )
     if interrupted:
         notes.append("The search was interrupted, so this and its comparisons are the best so far.")
     if scenario["step"] != "adaptive" and not best.breach:
@@ -185,14 +199,13 @@ def _notes(
         )
     if naive.breach:
         notes.append(
-            "With behaviour fixed no policy meets the caps, so that planner takes the closest."
+            "With behaviour fixed nothing found meets the caps, so that planner takes the closest."
         )
     if brief.probability:
         fresh = Candidates(scenario, brief, seed + 1).batch(best.point[None], scenario["step"])
         held = ", ".join(f"{n} in {np.mean(fresh[n] <= cap):.0%}" for n, cap in brief.caps.items())
-        source = "the same posterior" if scenario["posterior"] else "fresh"
         notes.append(
-            f"The search used {candidates.repeats} parameter draws; the table is at the scenario's "
-            f"own values. Of {source} draws, the caps hold for {held or 'all'}."
+            f"The search used {candidates.repeats} parameter draws; the metrics are at the scenario's "
+            f"own values. Of as many other draws, the caps hold for {held or 'all'}."
         )
     return notes

@@ -44,7 +44,12 @@ class Searcher:
         self.seed, self.spend, self.interrupted = seed, spend, threading.Event()
 
     def best(self, candidates: Candidates, runs: int, hints: Sequence[np.ndarray] = ()) -> Winner:
-        """Search at the scenario's step; if the winner fails at a finer one, search at both."""
+        """Search at the scenario's step; if the winner fails at a finer one, search at both.
+
+        Of equally good policies, the one nearest to doing nothing wins.
+        """
+        usual = candidates.usual
+        hints = [usual, *hints]
         step = candidates.scenario["step"]
         steps = [step] if step == "adaptive" else [step, step / FINER]
         points = self._evolve(
@@ -54,7 +59,7 @@ class Searcher:
         if len(steps) > 1 and not winners[0].survives and not self.interrupted.is_set():
             points = self._evolve(candidates, steps, runs // FINER, points[: POPULATION // 2])
             winners += [_verified(candidates, point, steps) for point in points[:SHORTLIST]]
-        return min(winners, key=lambda winner: winner.rank)
+        return min(winners, key=lambda winner: (*winner.rank, np.abs(winner.point - usual).sum()))
 
     def _evolve(
         self, candidates: Candidates, steps: list[Any], runs: int, starts: np.ndarray
