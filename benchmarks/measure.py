@@ -18,7 +18,7 @@ class Ratio(NamedTuple):
 
     @classmethod
     def of(cls, what: str, top: float, bottom: float, unit: str, **target: float) -> "Ratio":
-        return cls(what, top / bottom, f"{top:,.4g} and {bottom:,.4g} {unit}", **target)
+        return cls(what, top / bottom, f"{top:.5g} and {bottom:.5g} {unit}", **target)
 
     def __str__(self) -> str:
         target, met = "", True

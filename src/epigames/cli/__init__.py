@@ -1,5 +1,6 @@
 """The command line. Each command parses, calls and shows; it imports JAX only once it runs."""
 
+import atexit
 import gc
 import sys
 import traceback
@@ -67,6 +68,7 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 on bad input, and 3 if the computation did not succeed."""
     gc.set_threshold(100_000)  # importing and tracing make many objects and little garbage
+    atexit.register(gc.freeze)  # and scanning them all once more on the way out gains nothing
     terminal.prepare()
     try:
         app(arguments, prog_name="epigames")

@@ -59,9 +59,8 @@ def _show(result: "Dataset", winner: str, as_json: bool) -> list["Table"]:
     from epigames.report.tables import Table, cell, comparison, metrics_json, setting
 
     table, policy = comparison(result), _policy(result)
-    table.rows += [
-        [f"final_{s}", *map(cell, result.final.sel(state=s).values)] for s in result.state.values
-    ]
+    for state in result.state.values:
+        table.rows.append([f"final_{state}", *map(cell, result.final.sel(state=state).values)])
     table.rows.append(["objective", *map(cell, result.objective.values)])
     table.rows.append(
         ["meets the caps", *("yes" if met else "no" for met in result.meets_caps.values)]

@@ -1,12 +1,14 @@
 """`read_series`: one dated series out of a table."""
 
+import contextlib
 import dataclasses
 import datetime
+import gc
 import itertools
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -93,7 +95,7 @@ def read_series(
             raise unknown(option, value, allowed)
     first, last = as_date("--from", first), as_date("--to", last)
     notes: list[str] = []
-    with within(str(path)):
+    with within(str(path)), _without_garbage_collection():
         cells = read_cells(Path(path), sheet, encoding, notes)
         layout = find_layout(cells, date_column, date_order, weeks, notes)
         rows = _matching(layout, where or {})
@@ -111,6 +113,18 @@ def read_series(
         ).between(first, last)
     starts = series.period == 7 and bool(WEEK_START.search(layout.header[layout.date_columns[0]]))
     return Series(series.dates, series.values, (*notes, *_remarks(series)), cumulative, starts)
+
+
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Rows hold no cycles, and scanning them again and again makes reading worse than linear."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def as_date(option: str, value: Any) -> datetime.date | None:

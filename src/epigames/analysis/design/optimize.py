@@ -205,7 +205,7 @@ def _notes(
         fresh = Candidates(scenario, brief, seed + 1).batch(best.point[None], scenario["step"])
         held = ", ".join(f"{n} in {np.mean(fresh[n] <= cap):.0%}" for n, cap in brief.caps.items())
         notes.append(
-            f"The search used {candidates.repeats} parameter draws; the metrics are at the scenario's "
-            f"own values. Of as many other draws, the caps hold for {held or 'all'}."
+            f"The search used {candidates.repeats} parameter draws; the metrics are at the "
+            f"scenario's own values. Of as many other draws, the caps hold for {held or 'all'}."
         )
     return notes
