@@ -120,7 +120,7 @@ class Comparer:
     def _at_draws(self, side: Scenario, draws: Columns) -> np.ndarray:
         """The metric along (nudge, draw)."""
         columns = uncertainty.applied(draws, self.baseline, side)
-        first = {k: c[0] for k, c in columns.items() if not k.startswith(("change.", "series."))}
+        first = {k: c[0] for k, c in columns.items() if not k.startswith(uncertainty.OWN_DRAWS)}
         problem, size = side.problem(first, free=columns), len(next(iter(draws.values())))
         seeds = {
             f"initial.{s}": np.broadcast_to(x, (size, *np.shape(x)))

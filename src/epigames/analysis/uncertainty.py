@@ -15,6 +15,7 @@ from epigames.scenario.writing import toml_value
 
 Columns: TypeAlias = dict[str, np.ndarray]
 
+OWN_DRAWS = ("change.", "series.")
 USUAL_SPREAD = 0.1
 USUAL = "10% either way in each continuous parameter (for the discount, in its distance from 1)"
 
@@ -66,7 +67,7 @@ def applied(draws: Columns, baseline: Scenario, side: Scenario) -> Columns:
     """
     columns, changes = {}, side["change"] or ()
     for key, column in draws.items():
-        if key.startswith(("change.", "series.")):
+        if key.startswith(OWN_DRAWS):
             continue
         interval: Any = baseline.schema.declarations[key].interval
         values = {
@@ -79,20 +80,20 @@ def applied(draws: Columns, baseline: Scenario, side: Scenario) -> Columns:
                 not interval.whole and isinstance(value, float) and isinstance(baseline[key], float)
             ):
                 columns[name] = _in_proportion(value, baseline[key], column, interval)
-    for key, column in draws.items():
-        table, _, rest = key.partition(".")
-        if table in ("change", "series"):
-            entry = (
-                slice(int(rest.split(".")[0]) - 1, int(rest.split(".")[0]))
-                if table == "change"
-                else None
-            )
-            ours, theirs = (
-                s[table] and (s[table][entry] if entry else s[table]) for s in (baseline, side)
-            )
-            if toml_value(ours) == toml_value(theirs):
-                columns[key] = column
-    return columns
+    # A posterior may hold a change's or a series' own draws, which suit only a side that shares it.
+    return columns | {
+        key: column
+        for key, column in draws.items()
+        if key.startswith(OWN_DRAWS) and _definition(baseline, key) == _definition(side, key)
+    }
+
+
+def _definition(scenario: Scenario, key: str) -> str:
+    """The series, or the one change, that a key such as `change.2.day` belongs to, as text."""
+    table, number, _ = key.split(".", 2)
+    if table == "series":
+        return toml_value(scenario["series"])
+    return toml_value((scenario["change"] or ())[int(number) - 1 : int(number)])
 
 
 def _in_proportion(value: float, usual: float, draws: np.ndarray, interval: Number) -> np.ndarray:

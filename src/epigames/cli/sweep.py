@@ -47,7 +47,7 @@ def sweep(
     scenario = options.open_scenario(source, assignments, game_files)
     plan = Plan(scenario, parse_vary(vary, ranges=bool(sample)), sample, points, seed, chunk)
     # Each sweep has a folder of its own, so that the same command finds its chunks again.
-    folder = options.open_folder(out, as_json, source, "sweep", FILES, f"-{plan.fingerprint()[:8]}")
+    folder = options.open_folder(out, as_json, source, "sweep", FILES, f"-{plan.fingerprint[:8]}")
     if folder is None:
         check_size(plan.design.size, 20 * MOST_HELD)
     parts = Parts(folder.path) if folder else None

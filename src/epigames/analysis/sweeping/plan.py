@@ -1,5 +1,6 @@
 """A sweep as a list of chunks, and the running of one chunk."""
 
+import functools
 import hashlib
 import itertools
 import math
@@ -118,6 +119,7 @@ class Plan:
             "grid": ",".join(map(str, shape)),
         }
 
+    @functools.cached_property
     def fingerprint(self) -> str:
         """It differs if anything does that bears on the numbers, the code of a user's game too."""
         digest = hashlib.sha256(repr((self.attributes(), self.chunk, self.design.size)).encode())

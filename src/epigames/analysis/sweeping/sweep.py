@@ -64,7 +64,7 @@ def computed(
 
 def _found_or_run(plan: Plan, parts: Parts | None, client: Any) -> Iterator[tuple[int, xr.Dataset]]:
     if parts:
-        parts.claim(plan.fingerprint(), plan.chunks, plan.attributes())
+        parts.claim(plan.fingerprint, plan.chunks, plan.attributes())
     missing = []
     for index in range(plan.chunks):
         if parts and (chunk := parts.load(index)) is not None:
