@@ -23,7 +23,8 @@ def test_the_pages_commands_run(cli):
     Path("seirs.py").write_text(SOURCE, encoding="utf-8")
     for line in code_blocks(PAGE, "sh")[0].splitlines():
         assert cli(*line.split()[1:]).code == 0
-    peaks = pd.read_csv("results/seirs-masks-sweep/sweep.csv").peak_infected
+    [table] = Path("results").glob("seirs-masks-sweep-*/sweep.csv")
+    peaks = pd.read_csv(table).peak_infected
     assert peaks[1] == pytest.approx(eg.simulate(eg.Scenario(masks())).peak_infected.item())
     assert peaks.is_monotonic_increasing
 

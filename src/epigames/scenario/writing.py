@@ -87,7 +87,7 @@ def _key(name: str) -> str:
 def _assignments(values: Mapping[str, Any]) -> list[str]:
     def dotted(key: str) -> str:
         prefix, _, name = key.partition(".")
-        return f"{prefix}.{_key(name)}" if prefix in TABLES else _key(key)
+        return f"{prefix}.{_key(name)}" if prefix in TABLES and name else _key(key)
 
     return [f"{dotted(key)} = {toml_value(v)}" for key, v in values.items() if v is not None]
 
