@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench docs
+.PHONY: demo test test-long lint bench docs
 
 demo: .venv/.product
 	$(BIN)/epigames run vaccination-testing
 
 test: .venv/.tools
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not long"
+
+test-long: .venv/.tools
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m long
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

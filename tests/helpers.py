@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import epigames as eg
 
@@ -52,3 +53,26 @@ def random_values(scenario, rng):
     """Each of a small game's parameters at random: chances from 0 to 1, and costs up to 10."""
     declared = scenario.game.parameters().items()
     return {name: rng.uniform(0, min(p.interval.high, 10)) for name, p in declared}
+
+
+def assert_drawn_from(sample, exact, wrong):
+    """Counts fit the `exact` distribution, and would not fit any of the `wrong` ones."""
+
+    def fit(chances):
+        expected, counts = len(sample) * chances, np.bincount(sample, minlength=len(chances))
+        rare = expected < 5
+        assert (
+            counts[rare].sum() <= stats.poisson.isf(1e-6, expected[rare].sum())
+            or chances is not exact
+        )
+        return stats.chi2.sf(
+            np.sum((counts - expected)[~rare] ** 2 / expected[~rare]), (~rare).sum() - 1
+        )
+
+    assert fit(exact) > 1e-3
+    assert max(map(fit, wrong)) < 1e-6
+
+
+def infected_people(crowd):
+    """By replicate and time."""
+    return np.round(crowd.infected_by_replicate.values * crowd.attrs["people"]).astype(int)

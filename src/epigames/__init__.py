@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from epigames.core.markov import MarkovGame
     from epigames.core.outputs import Output, Panel
     from epigames.core.parameters import choice, discount_factor, nonnegative, probability
+    from epigames.data.edges import read_network
+    from epigames.data.network import Network
     from epigames.data.series import Series, read_series
     from epigames.report.figures import plot
     from epigames.report.stored import read
@@ -39,6 +41,7 @@ __all__ = [
     "Game",
     "InputError",
     "MarkovGame",
+    "Network",
     "Output",
     "Panel",
     "Scenario",
@@ -62,6 +65,7 @@ __all__ = [
     "plot",
     "probability",
     "read",
+    "read_network",
     "read_series",
     "register",
     "sensitivity",
@@ -88,6 +92,8 @@ _HOMES = {
     "core.outputs": ("Output", "Panel"),
     "core.parameters": ("choice", "discount_factor", "nonnegative", "probability"),
     "scenario.registry": ("register",),
+    "data.edges": ("read_network",),
+    "data.network": ("Network",),
     "data.series": ("Series", "read_series"),
     "report.figures": ("plot",),
     "report.stored": ("read",),

@@ -15,16 +15,27 @@ MOST_WORK = 100_000_000  # entries of the policy times steps: a second or so
 
 
 def step_notes(scenario: Scenario, result: xr.Dataset) -> list[str]:
-    """A note for each run of a comparison whose headline metrics depend on its step."""
+    """A note for each run of a comparison whose headline metrics depend on its step.
+
+    Of a crowd, that is asked of the mean field beside it.
+    """
     notes = []
     for name, run in scenario.runs().items():
+        coarse = result.sel(run=name)
+        if "outcome_mean_field" in result:
+            coarse = coarse.assign(
+                {n: coarse.outcome_mean_field.sel(metric=n, drop=True) for n in HEADLINES}
+            )
+            name, run = (
+                f"the mean field of {name}",
+                run.set(run.game.in_a_crowd, step=coarse.step.item()),
+            )
         if run["step"] == "adaptive":
             continue
-        coarse = result.sel(run=name)
         steps, size = run["days"] / run["step"], run.game.available().size * len(run.game.groups)
         factors = [f for f in REFINEMENTS if f * steps <= min(MOST_WORK / size, MOST_STEPS / 10)]
         if not factors:
-            notes.append(f"{name} is too large to be checked at a finer step in passing.")
+            notes.append(f"There is no check at a finer step in passing, as {name} is too large.")
             continue
         # With the same saved times, the finer run reuses the compiled code.
         stride = round(coarse.infected.dropna("time").time[1].item() / run["step"]) * run["step"]

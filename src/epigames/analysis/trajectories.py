@@ -24,15 +24,18 @@ MOST_NUMBERS = 200_000_000
 ADAPTIVE_SAVE_EVERY = 0.25
 
 
-def saved_ticks(scenario: Scenario, problem: Problem) -> np.ndarray:
-    """Every step, thinned evenly if that is very much; or every `save_every` days. And the end."""
+def saved_ticks(scenario: Scenario, problem: Problem, adaptive: bool = False) -> np.ndarray:
+    """Every step, thinned evenly if that is very much; or every `save_every` days. And the end.
+
+    Fixed steps that stand in for `adaptive` ones are saved at the times of those.
+    """
     days, step, every = scenario["days"], scenario["step"], scenario["save_every"]
     game = problem.model.game
     places = len(game.places.labels) if game.places else 1
     width = len(game.groups) * places * len(game.actions) + 4 * places * len(game.states)
     width += sum(places ** len(output.dims) for output in game.outputs.values()) * len(game.groups)
     if every is None:
-        every = ADAPTIVE_SAVE_EVERY if step == "adaptive" else step
+        every = ADAPTIVE_SAVE_EVERY if adaptive or step == "adaptive" else step
         every *= _thinning(every, days / max(min(USUAL_TIMES, USUAL_NUMBERS // width), 1))
     if days / every * width > MOST_NUMBERS:
         raise InputError(

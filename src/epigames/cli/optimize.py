@@ -56,7 +56,7 @@ def optimize(
 
 
 def _show(result: "Dataset", winner: str, as_json: bool) -> list["Table"]:
-    from epigames.report.tables import Table, cell, comparison, metrics_json, setting
+    from epigames.report.tables import Table, cell, comparison, runs_json, setting
 
     table, policy = comparison(result), _policy(result)
     for state in result.state.values:
@@ -66,7 +66,7 @@ def _show(result: "Dataset", winner: str, as_json: bool) -> list["Table"]:
         ["meets the caps", *("yes" if met else "no" for met in result.meets_caps.values)]
     )
     tables = [table, Table.of(policy.assign(from_day=policy.from_day.map(setting)), "The policy")]
-    runs = {run: metrics_json(result.sel(run=run)) for run in result.run.values.tolist()}
+    runs = runs_json(result)
     document = {
         winner: runs.pop(table.header[1]),
         "policy": policy.to_dict("records"),

@@ -1,16 +1,40 @@
 """`epigames run`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
+from epigames.cli import data as reading
 from epigames.cli import options, terminal
+from epigames.errors import InputError
 
 FILES = (*options.COMMON_FILES, "trajectories.csv", "metrics.csv")
 
 
 def run(
     source: options.Source,
+    people: Annotated[
+        float | None, typer.Option(metavar="N", help="Run a well-mixed crowd of so many people.")
+    ] = None,
+    network: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Run individuals on this edge list.")
+    ] = None,
+    runs: Annotated[
+        int | None, typer.Option(metavar="K", help="How often to run a crowd.  [default: 100]")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="S", help="The seed of a crowd's draws.  [default: 0]")
+    ] = None,
+    edge_columns: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The edge list's columns that name people.")
+    ] = None,
+    header: Annotated[
+        bool | None,
+        typer.Option("--header/--no-header", help="Whether the edge list starts with headings."),
+    ] = None,
+    sheet: reading.Sheet = None,
+    encoding: reading.Encoding = None,
     step_check: Annotated[
         bool, typer.Option(help="Note when the headline metrics move at a much finer step.")
     ] = True,
@@ -22,26 +46,34 @@ def run(
     """Run a scenario's baseline and variants, and compare them.
 
     Example: epigames run vaccination-testing --set contact_limit=2
+
+    Example: epigames run protection --people 50 --runs 1000
     """
     from epigames.analysis.simulate import compare
     from epigames.analysis.step_check import step_notes
     from epigames.report import tables
 
     scenario = options.open_scenario(source, assignments, game_files)
-    folder = options.open_folder(out, as_json, source, "run", FILES)
+    layout = {"header": header, "sheet": sheet, "encoding": encoding}
+    crowd: dict[str, Any] = {"people": people, "runs": runs, "seed": seed}
+    graph = _graph(network, edge_columns, layout)
+    finite = people is not None or graph is not None
+    files, tag = ((*FILES, "replicates.csv"), "-crowd") if finite else (FILES, "")
+    folder = options.open_folder(out, as_json, source, "run", files, tag)
     with terminal.progress("Running") as progress, terminal.interruptible():
-        result = compare(scenario, progress=progress)
-        if step_check:
+        result = compare(scenario, **crowd, network=graph, progress=progress)
+        if step_check and not graph:
             notes = [*result.attrs["notes"].splitlines(), *step_notes(scenario, result)]
             result.attrs["notes"] = "\n".join(notes)
     terminal.print_notes(result.attrs["notes"])
 
-    table = tables.comparison(result)
-    if as_json:
-        runs = {name: tables.metrics_json(result.sel(run=name)) for name in table.header[1:]}
-        terminal.print_json({"runs": runs})
+    if finite:
+        from epigames.report import crowd_tables
+
+        shown, document = crowd_tables.summaries(result), crowd_tables.document(result)
     else:
-        terminal.print_table(table)
+        shown, document = [tables.comparison(result)], {"runs": tables.runs_json(result)}
+    terminal.print_result(shown, (lambda: document) if as_json else None)
     if folder:
         from epigames.report.bundle import bundle
 
@@ -49,5 +81,27 @@ def run(
             "trajectories.csv": tables.tidy_frames(result),
             "metrics.csv": [tables.metrics_frame(result)],
         }
-        again = options.command_line("run", game=game_files)
-        options.save(folder, bundle(result, csv, [table], again), as_json)
+        if finite:
+            csv["replicates.csv"] = [crowd_tables.replicates_frame(result)]
+            crowd = {name: result.attrs[name] for name in crowd}
+        again = options.command_line(
+            "run",
+            **crowd,
+            network=network,
+            edge_columns=edge_columns,
+            **layout,
+            no_header=header is False,
+            game=game_files,
+        )
+        options.save(folder, bundle(result, csv, shown, again), as_json)
+
+
+def _graph(path: Path | None, columns: str | None, layout: dict[str, Any]) -> Any:
+    if path is None:
+        if any(value is not None for value in (columns, *layout.values())):
+            raise InputError("Options such as --edge-columns apply to --network. Give that too.")
+        return None
+    from epigames.data.edges import read_network
+
+    names = None if columns is None else [name.strip() for name in columns.split(",")]
+    return read_network(path, columns=names, **layout)

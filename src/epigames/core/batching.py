@@ -4,8 +4,10 @@ import functools
 import os
 import platform
 import zlib
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -72,34 +74,46 @@ def block_size(numbers_per_run: int) -> int:
     return min(1 << (fitting.bit_length() - 1), LARGEST_BLOCK)
 
 
+def each_block(
+    function: Callable[[Any], Any], inputs: Any, block: int, progress: Progress | None = None
+) -> Iterator[tuple[slice, Any]]:
+    """Apply a batched, compiled function to the rows of a pytree of arrays, a block at a time.
+
+    Yields each block's rows and their results, in order.
+    """
+    count = len(jax.tree.leaves(inputs)[0])
+
+    def launch(start: int) -> Any:
+        # The last block repeats its last row, so that every block has the one compiled shape.
+        return function(take(np.minimum(np.arange(start, start + block), count - 1), inputs))
+
+    first = launch(0)  # before the others, so that it compiles once
+
+    def compute(start: int) -> tuple[slice, Any]:
+        found = launch(start) if start else first
+        rows = slice(start, min(start + block, count))
+        return rows, jax.tree.map(lambda leaf: np.asarray(leaf)[: count - start], found)
+
+    threads = 2 * cores()  # a block is always waiting when a core comes free
+    starts, pool = iter(range(0, count, block)), ThreadPoolExecutor(threads)
+    try:
+        # Only a few blocks are ever ahead of the caller, who may not keep them.
+        ahead = deque(pool.submit(compute, start) for start in islice(starts, 2 * threads))
+        while ahead:
+            rows, found = ahead.popleft().result()
+            ahead.extend(pool.submit(compute, start) for start in islice(starts, 1))
+            if progress:
+                progress(rows.stop, count)
+            yield rows, found
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def map_blocks(
     function: Callable[[Any], Any], inputs: Any, block: int, progress: Progress | None = None
 ) -> Any:
-    """Apply a batched, compiled function to the rows of a pytree of arrays, a block at a time."""
-    count = len(jax.tree.leaves(inputs)[0])
-
-    def compute(start: int) -> Any:
-        # The last block repeats its last row, so that every block has the one compiled shape.
-        rows = np.minimum(np.arange(start, start + block), count - 1)
-        return jax.tree.flatten(function(take(rows, inputs)))
-
-    first, structure = compute(0)  # alone, so that it compiles once
-    columns = [np.empty((count, *leaf.shape[1:]), leaf.dtype) for leaf in first]
-
-    def fill(start: int) -> int:
-        leaves = compute(start)[0] if start else first
-        for column, leaf in zip(columns, leaves, strict=True):
-            column[start : start + block] = np.asarray(leaf)[: count - start]
-        return min(start + block, count)
-
-    pool = ThreadPoolExecutor(2 * cores())  # a block is always waiting when a core comes free
-    try:
-        for done in pool.map(fill, range(0, count, block)):
-            if progress:
-                progress(done, count)
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return jax.tree.unflatten(structure, columns)
+    """The results of `each_block`, one after another."""
+    return concatenated([found for _, found in each_block(function, inputs, block, progress)])
 
 
 def take(rows: Any, tree: Any) -> Any:

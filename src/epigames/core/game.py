@@ -1,7 +1,7 @@
 """What every analysis may ask of a game."""
 
 import abc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -9,8 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from epigames.core.individuals import Meetings, Ration
 from epigames.core.outputs import Output, Panel
 from epigames.core.parameters import Declared
+from epigames.errors import InputError
 
 Shares: TypeAlias = dict[str, Array]
 """By state: the share of the population in it, along the game's places if it has any."""
@@ -51,6 +53,8 @@ class Game(Declared):
         panels: The rows of the game's figure. By default, all states and each group's policy.
         rates_are_probabilities: No state empties faster than once a day, so that every step of
             at most a day keeps the shares positive.
+        rations: The actions whose supply is limited.
+        in_a_crowd: The values that parameters must have among real people.
     """
 
     name: ClassVar[str]
@@ -62,6 +66,8 @@ class Game(Declared):
     outputs: ClassVar[Mapping[str, Output]] = {}
     panels: ClassVar[tuple[Panel, ...]] = ()
     rates_are_probabilities: ClassVar[bool] = False
+    rations: ClassVar[tuple[Ration, ...]] = ()
+    in_a_crowd: ClassVar[Mapping[str, Any]] = {}
 
     # The layout. A subclass may give `actions` and `groups` as plain class attributes.
 
@@ -147,6 +153,22 @@ class Game(Declared):
         """A Nash equilibrium by the game's own means, for when the general search is too large."""
         return None
 
+    # For finite crowds.
+
+    def chances(self, shares: Shares, policy: Policy) -> Flows:
+        """One person's rate of each move, in the shape of the shares with one more axis.
+
+        That axis says where they land along the shares' last one; length 1 means where they are.
+        """
+        return {
+            (source, target): (flow / jnp.where(shares[source] > 0, shares[source], 1))[..., None]
+            for (source, target), flow in self.transitions(shares, policy).items()
+        }
+
+    def meetings(self, mean_degree: Any) -> Meetings | None:
+        """How infection passes along the edges of a graph. None if the game does not say."""
+        return None
+
     # What is recorded.
 
     def census(self, shares: Shares, policy: Policy) -> Shares:
@@ -160,6 +182,17 @@ class Game(Declared):
     @abc.abstractmethod
     def mean_reward(self, shares: Shares, policy: Policy) -> Array:
         """The population's average stage reward."""
+
+    def infection_flows(self, flows: Collection[tuple[str, str]]) -> list[tuple[str, str]]:
+        """Which of the game's flows are new infections."""
+        direct = [(self.states[0], state) for state in self.infectious]
+        pairs = list(self.infections) or [pair for pair in direct if pair in flows]
+        if not pairs or any(pair not in flows for pair in pairs):
+            raise InputError(
+                f"Say which flows of '{self.name}' are new infections, such as "
+                f"`infections = ({next(iter(flows), ('S', 'E'))},)`."
+            )
+        return pairs
 
     def all_outputs(self) -> dict[str, Output]:
         return {

@@ -125,6 +125,12 @@ class MarkovGame(Game):
             for (source, target), flow in self.checked_flows(shares, policy).items()
         }
 
+    def chances(self, shares: Shares, policy: Policy) -> Flows:
+        return {
+            pair: jnp.atleast_1d(self.movement.chance(policy[self.group_of[pair[0]]], flow))
+            for pair, flow in self.checked_flows(shares, policy).items()
+        }
+
     def mean_reward(self, shares: Shares, policy: Policy) -> Array:
         rewards, sizes = self.stage_rewards(shares, policy), self.group_sizes(shares)
         return jnp.sum(sum(sizes[g] * average(policy[g], rewards[g]) for g in self.groups))

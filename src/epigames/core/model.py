@@ -20,11 +20,13 @@ class SocialState(NamedTuple):
     Attributes:
         behaviour: The policy, in the learning rule's coordinates.
         estimate: The shares as people believe them, or None where they know the truth.
+        crowd: What a finite crowd's stepper keeps track of besides.
     """
 
     shares: Shares
     behaviour: Policy
     estimate: Shares | None = None
+    crowd: Any = None
 
     @property
     def believed(self) -> Shares:
@@ -54,7 +56,7 @@ class Model(eqx.Module):
 
     def drift(self, state: SocialState) -> SocialState:
         """The continuous-time dynamics, Hota et al. (2023), (11) and (12)."""
-        policy, menus = self._menus(state)
+        policy, menus = self.menus(state)
         drift = self.game.drift(state.shares, policy)
         carried = self.game.carried(state.shares, lambda g, mass: self.rule.flow(mass, menus[g]))
         return SocialState(
@@ -65,7 +67,7 @@ class Model(eqx.Module):
 
     def advance(self, state: SocialState, step: Any) -> SocialState:
         """One fixed step, everything moving from the old values: Hota et al., (13) and (14)."""
-        policy, menus = self._menus(state)
+        policy, menus = self.menus(state)
 
         def stepped(shares: Shares) -> Shares:
             drift = self.game.drift(shares, policy)
@@ -81,7 +83,8 @@ class Model(eqx.Module):
             None if state.estimate is None else stepped(state.estimate),
         )
 
-    def _menus(self, state: SocialState) -> tuple[Policy, dict[str, Menu]]:
+    def menus(self, state: SocialState) -> tuple[Policy, dict[str, Menu]]:
+        """The policy, and what each group sees when it revises."""
         policy, available = self.policy(state), self.game.available()
         payoffs = self.game.payoffs(state.believed, policy)
         return policy, {g: Menu(rows, payoffs[g], available) for g, rows in policy.items()}
@@ -120,13 +123,5 @@ class Model(eqx.Module):
         return {name: jnp.sum(value) for name, value in found.items()}
 
     def _new_infections(self, shares: Shares, policy: Policy) -> Array:
-        game = self.game
-        transitions = game.transitions(shares, policy)
-        direct = [(game.states[0], state) for state in game.infectious]
-        pairs = game.infections or [pair for pair in direct if pair in transitions]
-        if not pairs or any(pair not in transitions for pair in pairs):
-            raise InputError(
-                f"Say which flows of '{game.name}' are new infections, such as "
-                f"`infections = ({next(iter(transitions), ('S', 'E'))},)`."
-            )
-        return jnp.sum(sum(transitions[pair] for pair in pairs))
+        transitions = self.game.transitions(shares, policy)
+        return jnp.sum(sum(transitions[pair] for pair in self.game.infection_flows(transitions)))

@@ -71,7 +71,8 @@ def run(
     problem: Problem, legs: Legs, record: Callable[[Model, SocialState], Any] | None = None
 ) -> Outcome:
     """Run a problem. Pure, so it can be compiled, batched and differentiated in forward mode."""
-    stepper, timeline, start = problem.stepper, problem.timeline, problem.start()
+    stepper, timeline = problem.stepper, problem.timeline
+    start = stepper.begin(problem.model, problem.start())
 
     def travel(carry: tuple[SocialState, Tally, Signals], leg: Legs) -> tuple[Any, Any]:
         period = timeline.period_at(leg.start)
@@ -79,10 +80,9 @@ def run(
         def under(model: Model) -> tuple[Any, Any]:
             state, tally, signals = carry
             if timeline.resets is not None:
-                reset = (jnp.asarray(timeline.starts)[period] == leg.start) & jnp.asarray(
-                    timeline.resets
-                )[period]
-                state = _select(reset, _with_initial_behaviour(problem, state), state)
+                due = jnp.asarray(timeline.resets & (timeline.starts == leg.start))[period]
+                reset = stepper.reset(problem.model, state, problem.initial_policy(), leg.start)
+                state = _select(due, reset, state)
             signals = signals.updated(problem.triggers, model, state, problem.whole_day(leg.start))
             model = signals.applied(problem.triggers, model)
             tally = tally.with_faults(_unmet(problem.requirements(model)))
@@ -121,12 +121,6 @@ def _empty_tally(problem: Problem, start: SocialState) -> Tally:
 
 def _unmet(requirements: dict[str, Any]) -> Faults:
     return {f"{sentence}.": ~jnp.all(met) for sentence, met in requirements.items()}
-
-
-def _with_initial_behaviour(problem: Problem, state: SocialState) -> SocialState:
-    policy = problem.initial_policy()
-    shares = problem.model.game.after_reset(state.shares, policy)
-    return state._replace(shares=shares, behaviour=problem.model.encode(policy))
 
 
 def _select(condition: Array, chosen: SocialState, other: SocialState) -> SocialState:

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from epigames.core.game import Faults
+from epigames.core.game import Faults, Policy
 from epigames.core.model import Model, SocialState
 from epigames.core.tally import Tally, summands
 
@@ -50,6 +50,15 @@ class Stepper(eqx.Module):
     def requirements(self, model: Model) -> dict[str, Any]:
         return {}
 
+    def begin(self, model: Model, state: SocialState) -> SocialState:
+        """The first state, given the scenario's."""
+        return state
+
+    def reset(self, model: Model, state: SocialState, policy: Policy, tick: Array) -> SocialState:
+        """The state once everybody has jumped to `policy`."""
+        shares = model.game.after_reset(state.shares, policy)
+        return state._replace(shares=shares, behaviour=model.encode(policy))
+
 
 class Fixed(Stepper):
     """The discrete-time model of Hota et al. (2023), (13) and (14), with step h."""
@@ -70,13 +79,19 @@ class Fixed(Stepper):
     ) -> tuple[SocialState, Tally]:
         def one_step(tick: Array, carry: tuple[SocialState, Tally]) -> tuple[SocialState, Tally]:
             state, tally = carry
-            rates = summands(model, state)
+            following, rates = self.take_step(model, state, tick)
             totals = {name: total + self.step * rates[name] for name, total in tally.totals.items()}
             tally = tally.with_peak(model.infected(state), self.day(tick))
             tally = tally.with_faults(self.faults(model, state))
-            return model.advance(state, self.step), tally._replace(totals=totals)
+            return following, tally._replace(totals=totals)
 
         return jax.lax.fori_loop(start, end, one_step, (state, tally))
+
+    def take_step(
+        self, model: Model, state: SocialState, tick: Array
+    ) -> tuple[SocialState, dict[str, Array]]:
+        """The next state, and the daily rates at which the totals grow on the way there."""
+        return model.advance(state, self.step), summands(model, state)
 
     def faults(self, model: Model, state: SocialState) -> Faults:
         faults = model.game.faults(state.shares, model.policy(state))

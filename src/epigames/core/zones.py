@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from epigames.core.game import Payoffs, Places, Policy, Shares
+from epigames.core.game import Flows, Payoffs, Places, Policy, Shares
 from epigames.core.markov import MarkovGame
 from epigames.core.movement import AcrossZones
 from epigames.core.outputs import Output
@@ -69,6 +69,14 @@ class ZonedGame(MarkovGame):
     def relocation(self, shares: Shares, policy: Policy) -> Shares:
         moves = {state: self._moves(shares[state], policy[g]) for state, g in self.group_of.items()}
         return {state: moved.sum(0) - moved.sum(1) for state, moved in moves.items()}
+
+    def chances(self, shares: Shares, policy: Policy) -> Flows:
+        changing = super().chances(shares, policy)
+        only_moving = {(s, s): self.movement.moving(policy[g]) for s, g in self.group_of.items()}
+        for (source, _), chance in changing.items():
+            only_moving[source, source] -= chance
+        elsewhere = 1 - self._at_home()[:, 0]
+        return changing | {pair: c * elsewhere for pair, c in only_moving.items()}
 
     def stage_rewards(self, shares: Shares, policy: Policy) -> Payoffs:
         cost = self.moving_cost() * (1 - self._at_home())

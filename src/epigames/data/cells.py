@@ -11,6 +11,7 @@ import warnings
 import zipfile
 import zlib
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,7 +36,14 @@ class Cells(NamedTuple):
     separator: str
 
 
-def read_cells(path: Path, sheet: str | None, encoding: str | None, notes: list[str]) -> Cells:
+def read_cells(
+    path: Path,
+    sheet: str | None,
+    encoding: str | None,
+    notes: list[str],
+    prepare: Callable[[str], str] = str,
+) -> Cells:
+    """`prepare` sees the text of a text file before it is cut into cells."""
     content = _content(path)
     if content.startswith(b"PK\x03\x04"):
         return Cells(_spreadsheet(content, sheet, notes), "")
@@ -48,6 +56,7 @@ def read_cells(path: Path, sheet: str | None, encoding: str | None, notes: list[
         .lstrip("\ufeff")
         .rstrip("\x1a\0")
     )
+    text = prepare(text)
     try:
         separator = _separator(text)
         notes.append(f"Cells are separated by {SEPARATORS[separator]}.")
@@ -113,7 +122,7 @@ def _rows(text: str, separator: str) -> Any:
 
 def _separator(text: str) -> str:
     """The one that gives the most lines the same number of cells. Commas may be decimal ones."""
-    sample = text[:200_000]
+    sample = text.lstrip("\n")[:200_000]
 
     def lines_alike(separator: str) -> int:
         widths = Counter(len(row) for row in itertools.islice(_rows(sample, separator), 200))
@@ -121,7 +130,7 @@ def _separator(text: str) -> str:
 
     scores = {separator: lines_alike(separator) for separator in "\t;|,"}
     best = max(scores.values())
-    if best < 2 and lines_alike(" ") > best:
+    if lines_alike(" ") > (best if best < 2 else 10 * best):
         return " "
     return next(separator for separator, score in scores.items() if score >= 0.7 * best)
 

@@ -1,6 +1,6 @@
 """A population in classes by degree, each with its own menu of strategies."""
 
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +10,7 @@ from jax.scipy.special import gammaln
 from epigames.core import domains
 from epigames.core.domains import NONNEGATIVE, PROBABILITY, ArrayOf, Count, Either, ListOf
 from epigames.core.game import Game, Places
+from epigames.core.individuals import HeldActions
 from epigames.core.parameters import declare
 from epigames.errors import InputError
 
@@ -22,7 +23,7 @@ STRATEGIES = Either(
 )
 
 
-class DegreeClassGame(Game):
+class DegreeClassGame(Game, HeldActions):
     """The layout of Liu, Zhao and Zhu, §II-A. Arrays run over (degree, strategy)."""
 
     degrees: tuple[int, ...] = declare(
@@ -91,6 +92,16 @@ class DegreeClassGame(Game):
             weights = jnp.power(d / d[0], -self.power_law_exponent)
         return weights / weights.sum()
 
+    def with_class_shares(self, shares: np.ndarray) -> Self:
+        return self.with_values(_listing(self.classes, shares))
+
+    def for_degrees(self, degrees: np.ndarray, shares: np.ndarray) -> dict[str, Any]:
+        menus = [self.strategy_sets[index] for index in self.nearest_classes(degrees)]
+        return _listing(degrees, shares) | {"strategies": menus}
+
+    def nearest_classes(self, degrees: np.ndarray) -> np.ndarray:
+        return np.abs(np.subtract.outer(degrees, self.classes)).argmin(1)
+
     @property
     def strategy_sets(self) -> tuple[tuple[float, ...], ...]:
         per_degree = isinstance(self.strategies[0], tuple)
@@ -131,6 +142,11 @@ class DegreeClassGame(Game):
         ):
             return []
         return [f"max_degree = {self.max_degree} cuts off part of the Poisson distribution."]
+
+
+def _listing(degrees: Any, shares: np.ndarray) -> dict[str, Any]:
+    lists = {"degrees": tuple(map(int, degrees)), "degree_shares": shares}
+    return lists | {"poisson_mean": None, "power_law_exponent": None}
 
 
 def _labels(levels: Any) -> tuple[str, ...]:

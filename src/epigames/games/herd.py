@@ -10,6 +10,7 @@ from jax import Array
 from epigames.core import domains
 from epigames.core.domains import NONNEGATIVE, Either
 from epigames.core.game import Flows, Payoffs, Policy, Shares
+from epigames.core.individuals import Meetings
 from epigames.core.outputs import Output, Panel
 from epigames.core.parameters import declare, nonnegative
 from epigames.games.degree_classes import EVERYONE, DegreeClassGame
@@ -58,6 +59,7 @@ class Herd(DegreeClassGame):
         constant=True,
     )
 
+    in_a_crowd = {"carry_infection": True}
     outputs = {"link_infection": Output("Chance that a link leads to an infected person")}
     panels = (
         Panel("states", "Share infected", ("I",)),
@@ -140,6 +142,14 @@ class Herd(DegreeClassGame):
         policy = theory.equilibrium(self)
         infected = jnp.asarray(theory.steady_state(self, policy).prevalence)
         return {"S": 1 - infected, "I": infected}, {EVERYONE: jnp.asarray(policy)}
+
+    def meetings(self, mean_degree: Any) -> Meetings:
+        """As in (4), only one's own inactivity protects: an edge infects at the rate λ·(1 − s)."""
+        return Meetings(self.transmission, 1 - self.inactivity, 1.0, self.recovery)
+
+    def chances(self, shares: Shares, policy: Policy) -> Flows:
+        force = (self.contagion() * self.link_infection(shares, policy))[..., None]
+        return {("S", "I"): force, ("I", "S"): jnp.full_like(force, self.recovery)}
 
     def census(self, shares: Shares, policy: Policy) -> Shares:
         return {state: self._of_population(share, policy) for state, share in shares.items()}

@@ -1,13 +1,16 @@
 """Protection against an SIS epidemic, chosen for today's risk alone."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array
 
 from epigames.core.game import Flows, Policy, Shares
+from epigames.core.individuals import Meetings
 from epigames.core.markov import MarkovGame
 from epigames.core.outputs import Panel
 from epigames.core.parameters import nonnegative, probability
-from epigames.games.protection import SIS_NAMES, infection_chance
+from epigames.games.protection import SIS_NAMES, daily_meetings, infection_chance
 
 
 class MyopicProtection(MarkovGame):
@@ -60,6 +63,9 @@ class MyopicProtection(MarkovGame):
     def flows(self, shares: Shares, policy: Policy) -> Flows:
         """ẏ = ((1 − y)·(z_S + α·(1 − z_S))·(β_u·z_I + β_p·(1 − z_I)) − γ)·y."""
         return {("S", "I"): infection_chance(self, shares, policy), ("I", "S"): self.recovery}
+
+    def meetings(self, mean_degree: Any) -> Meetings:
+        return daily_meetings(self, mean_degree)
 
     def rewards(self, shares: Shares, policy: Policy) -> dict[str, Array]:
         """(F_SP, F_SU) and (F_IP, F_IU). With no `discount`, these are the payoffs."""

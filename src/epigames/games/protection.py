@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from epigames.core.game import Flows, Policy, Shares
+from epigames.core.individuals import Meetings
 from epigames.core.markov import MarkovGame
 from epigames.core.outputs import Panel
 from epigames.core.parameters import discount_factor, nonnegative, probability
@@ -49,6 +50,9 @@ class Protection(MarkovGame):
     def flows(self, shares: Shares, policy: Policy) -> Flows:
         return {("S", "I"): infection_chance(self, shares, policy), ("I", "S"): self.recovery}
 
+    def meetings(self, mean_degree: Any) -> Meetings:
+        return daily_meetings(self, mean_degree)
+
     def rewards(self, shares: Shares, policy: Policy) -> dict[str, Array]:
         """§II-C."""
         return {
@@ -62,3 +66,13 @@ def infection_chance(game: Any, shares: Shares, policy: Policy) -> Array:
     protected, unprotected = policy["I"]
     beta = game.transmission_protected * protected + game.transmission_unprotected * unprotected
     return beta * shares["I"] * jnp.array([game.protection_factor, 1])
+
+
+def daily_meetings(game: Any, mean_degree: Any) -> Meetings:
+    """A person of average degree meets one neighbour a day, as all meet one stranger when mixed."""
+    return Meetings(
+        rate=1 / mean_degree,
+        exposure=jnp.array([game.protection_factor, 1]),
+        infectiousness=jnp.array([game.transmission_protected, game.transmission_unprotected]),
+        recovery=game.recovery,
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from epigames.core.game import Flows, Policy, Shares
+from epigames.core.individuals import Ration
 from epigames.core.markov import MarkovGame
 from epigames.core.outputs import Output, Panel
 from epigames.core.parameters import declare, discount_factor, nonnegative, probability
@@ -89,6 +90,12 @@ class VaccinationTesting(MarkovGame):
         "testing_effective": Output("Tests that find a case", total="total_tests"),
         "testing_believed": Output("Believed chance that a test finds a case", believed=True),
     }
+    rations = (
+        Ration(
+            "vaccinate", "vaccine_supply", "vaccination_total", "vaccination_effective", ("S", "U")
+        ),
+        Ration("test", "test_supply", "testing_total", "testing_effective", ("A",)),
+    )
     panels = (
         Panel("policy", "Choices of the unaware", ("unaware",)),
         Panel("states", "Share of people", ("A", "I", "U")),

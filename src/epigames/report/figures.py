@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from epigames.errors import InputError
+from epigames.report.crowd_figure import draw_crowd
 from epigames.report.design_figure import draw_design
 from epigames.report.equilibrium_figure import draw_equilibria
 from epigames.report.fit_figures import draw_backtest, draw_fit
@@ -19,6 +20,7 @@ from epigames.report.sweep_figure import draw_sweep
 
 _DRAWINGS: dict[str, Callable[[Figure, xr.Dataset], None]] = {
     "run": draw_run,
+    "crowd": draw_crowd,
     "sweep": draw_sweep,
     "equilibria": draw_equilibria,
     "foresight": draw_run,

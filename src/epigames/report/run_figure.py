@@ -21,7 +21,7 @@ NEGLIGIBLE = 0.005
 def draw_run(figure: Figure, result: xr.Dataset) -> None:
     result = result if "run" in result.dims else result.expand_dims(run=["baseline"])
     game = json.loads(result.attrs["figure"])
-    runs = {str(name): _own_times(result.sel(run=name)) for name in result.run.values}
+    runs = {str(name): own_times(result.sel(run=name)) for name in result.run.values}
     detailed = dict(list(runs.items())[:MOST_RUNS])
     places = _largest_places(result, game["place"])
     lead = int(len(runs) > 1)
@@ -40,9 +40,9 @@ def draw_run(figure: Figure, result: xr.Dataset) -> None:
     if lead:
         axes = figure.add_subplot(grid[0, :])
         for index, (name, run) in enumerate(runs.items()):
-            axes.plot(_clock(run, dated), run.infected, label=name, **pen(index))
+            axes.plot(clock(run, dated), run.infected, label=name, **pen(index))
         axes.set(ylabel="Share infected", ylim=(0, None))
-        _label_clock(axes, dated)
+        label_clock(axes, dated)
         legend_beside(axes)
 
     previous_titles: list[str] = []
@@ -90,11 +90,11 @@ def _draw_cell(
         return
     for label, curve in curves.items():
         if panel["kind"] != "policy" or curve.any() or len(curves) == 1:
-            axes.plot(_clock(run, dated), curve, label=label, **pens[label])
-    _label_clock(axes, dated)
+            axes.plot(clock(run, dated), curve, label=label, **pens[label])
+    label_clock(axes, dated)
 
 
-def _label_clock(axes: Axes, dated: bool) -> None:
+def label_clock(axes: Axes, dated: bool) -> None:
     axes.set_xlabel("Date" if dated else "Day")
     axes.margins(x=0)
     if dated:
@@ -152,9 +152,9 @@ def _title(run: str | None, dimension: str | None, place: Any) -> str:
     return "\n".join(wrapped(part, 30) for part in parts if part)
 
 
-def _own_times(run: xr.Dataset) -> xr.Dataset:
+def own_times(run: xr.Dataset) -> xr.Dataset:
     return run.isel(time=run.infected.notnull().values)
 
 
-def _clock(run: xr.Dataset, dated: bool) -> np.ndarray:
+def clock(run: xr.Dataset, dated: bool) -> np.ndarray:
     return run.date.values if dated else run.time.values

@@ -69,6 +69,10 @@ def metrics_json(one: xr.Dataset) -> dict[str, Any]:
     return {name: one[name].item() for name in metric_names(one)} | {"final": final}
 
 
+def runs_json(result: xr.Dataset) -> dict[str, dict[str, Any]]:
+    return {name: metrics_json(result.sel(run=name)) for name in result.run.values.tolist()}
+
+
 def comparison(result: xr.Dataset) -> Table:
     """The metrics as rows, and the runs as columns."""
     rows = [[name, *map(cell, result[name].values)] for name in metric_names(result)]
@@ -76,8 +80,9 @@ def comparison(result: xr.Dataset) -> Table:
 
 
 def tidy_frames(result: xr.Dataset) -> Iterator[pd.DataFrame]:
-    """Every trajectory, a row per number, in pieces that share their columns."""
+    """Every trajectory but a crowd's single ones, a row per number, in pieces of equal columns."""
     series = {name: v for name, v in result.data_vars.items() if "time" in v.dims}
+    series = {name: v for name, v in series.items() if "replicate" not in v.dims}
     dimensions = dict.fromkeys(d for v in series.values() for d in v.dims)
     labels = [d for d in dimensions if d not in ("run", "time")]
     dated = "date" in result.coords

@@ -1,0 +1,1 @@
+"""Finite crowds: whole people, well mixed or on a graph, for whom chance decides."""

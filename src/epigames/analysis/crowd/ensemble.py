@@ -1,0 +1,98 @@
+"""Many runs of one crowd."""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from epigames.analysis import results
+from epigames.analysis.trajectories import MOST_NUMBERS, record
+from epigames.core import draws
+from epigames.core.batching import Progress, block_size, compiled, concatenated, each_block, take
+from epigames.core.model import Model, SocialState
+from epigames.core.problem import Problem
+from epigames.core.running import Legs, Outcome, run
+from epigames.errors import InputError
+
+LARGEST_BLOCK = 64
+LARGEST_POLICY = 200  # entries; a larger one is kept as a mean only
+
+
+class Ensemble(NamedTuple):
+    """The mean outcome, at the saved times; and the little that is kept of each single run."""
+
+    mean: Outcome
+    each: dict[str, Any]
+
+
+def ensemble(
+    problem: Problem, saved: np.ndarray, runs: int, seed: int, progress: Progress | None
+) -> Ensemble:
+    """Run k has the key (seed, k), and a block's size depends on the crowd alone."""
+    game, legs = problem.model.game, Legs.of(problem, saved)
+    policy_size = sum(map(len, game.recorded_menus().values()))
+    keep_policy = policy_size <= LARGEST_POLICY
+    if runs * len(saved) * (len(game.states) + 1 + keep_policy * policy_size) > MOST_NUMBERS:
+        raise InputError(
+            f"{runs:,} runs at {len(saved):,} times would keep more than {MOST_NUMBERS:,} numbers. "
+            "Raise save_every, or ask for fewer runs."
+        )
+    individuals = len(getattr(problem.stepper, "classes", ()))
+    size = individuals + game.available().size * len(game.groups)
+    rows = np.searchsorted(legs.start, saved)
+    function = functools.partial(_block, *jax.device_put((problem, legs, rows, seed)))
+    total, kept = None, []
+    for _, block in each_block(
+        function, np.arange(runs), min(block_size(size), LARGEST_BLOCK), progress
+    ):
+        reasons = results.failure_reasons(block.faults, game, len(block.metrics["welfare"]))
+        if reasons.any():
+            raise results.failure(next(filter(None, reasons)))
+        summed = jax.tree.map(lambda x: x.sum(0, dtype=float), block)
+        total = summed if total is None else jax.tree.map(np.add, total, summed)
+        kept.append(_of_each_run(block, keep_policy))
+    return Ensemble(jax.tree.map(lambda x: x / runs, total), concatenated(kept))
+
+
+def _of_each_run(block: Outcome, keep_policy: bool) -> dict[str, Any]:
+    shares = block.records["share"]
+    return {
+        "metrics": block.metrics | {f"final_{state}": x for state, x in block.final.items()},
+        "share": {state: x.reshape(*x.shape[:2], -1).sum(-1) for state, x in shares.items()},
+        "policy": block.records["policy"] if keep_policy else {},
+    }
+
+
+@compiled
+def _block(problem: Problem, legs: Legs, rows: Array, seed: Array, numbers: Array) -> Outcome:
+    def one(number: Array) -> Outcome:
+        stepper = dataclasses.replace(problem.stepper, key=draws.address(0, seed, number))  # type: ignore[call-arg]
+        outcome = run(dataclasses.replace(problem, stepper=stepper), legs, _record)
+        records, triggered = take(rows, (outcome.records, outcome.triggered))
+        records = _with_counted_flows(problem, records, stepper.day(legs.start[rows]))
+        return outcome._replace(state=None, records=records, triggered=triggered)  # type: ignore[arg-type]
+
+    if len(numbers) == 1:  # without `vmap`, which would take both branches of every `cond`
+        return jax.tree.map(lambda x: x[None], one(numbers[0]))
+    return jax.vmap(one)(numbers)
+
+
+def _record(model: Model, state: SocialState) -> dict[str, Any]:
+    return record(model, state) | {"counts": state.crowd.counts}
+
+
+def _with_counted_flows(problem: Any, records: dict[str, Any], days: Array) -> dict[str, Any]:
+    """Flows as they were counted from each saved time to the next, not as they were expected."""
+
+    def daily(total: Array) -> Array:
+        spans = jnp.expand_dims(jnp.diff(days), range(1, total.ndim)) * problem.stepper.people
+        return jnp.concatenate([jnp.diff(total, axis=0) / spans, total[:1] * jnp.nan])
+
+    flows, outputs = jax.tree.map(daily, records.pop("counts"))
+    infections = sum(flows[pair] for pair in problem.model.game.infection_flows(flows))
+    outputs["new_infections"] = jnp.reshape(infections, (len(days), -1)).sum(1)
+    return records | {"flow": flows, "outputs": records["outputs"] | outputs}

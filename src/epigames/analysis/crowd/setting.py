@@ -1,0 +1,160 @@
+"""From a scenario and a crowd to the mean field that it is held against, and its problem."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from epigames.analysis.crowd.mixed import Mixed, MixedClasses
+from epigames.analysis.crowd.on_graph import Broadcasts, FreshChoices
+from epigames.analysis.crowd.rationing import Rationed
+from epigames.core.game import Game
+from epigames.core.individuals import HeldActions
+from epigames.core.model import Model
+from epigames.core.parameters import keyed
+from epigames.core.problem import Problem
+from epigames.data.network import Network
+from epigames.errors import InputError, shown, within
+from epigames.scenario import registry
+from epigames.scenario.scenario import Scenario
+
+ADAPTIVE_STEP = 0.01
+NOTICEABLE_ROUNDING = 0.02
+MANY_MEETINGS = 0.1
+
+
+class Setting(NamedTuple):
+    """`scenario` has the crowd's own step, and `problem` lacks only the key of a run."""
+
+    scenario: Scenario
+    mean_field: Scenario
+    problem: Problem
+    notes: list[str]
+
+
+def setting_of(given: Scenario, people: int, network: Network | None) -> Setting:
+    notes: list[str] = []
+    mean_field = given.set(variants={})
+    for name, value in given.game.in_a_crowd.items():
+        if given[name] != value:
+            notes.append(f"A crowd, and the mean field beside it, has {name} = {shown(value)}.")
+            mean_field = mean_field.set({name: value})
+    if network:
+        mean_field = _on_network(mean_field, network, notes)
+    scenario = mean_field
+    if given["step"] == "adaptive":
+        notes.append(f"In place of adaptive steps the crowd takes steps of {ADAPTIVE_STEP} days.")
+        with within(f"A crowd steps by {ADAPTIVE_STEP} days unless `step` is a number"):
+            scenario = mean_field.set(step=ADAPTIVE_STEP)
+    problem = _with_people(scenario.problem(), people, network, notes)
+    if network and given["step"] == "adaptive":
+        notes += _step_notes(scenario.game, network)
+    # A graph's hubs may be too fast for a mean field with fixed steps, though not for people.
+    return Setting(scenario, mean_field if network else scenario, problem, notes)
+
+
+def _on_network(scenario: Scenario, network: Network, notes: list[str]) -> Scenario:
+    game = scenario.game
+    if game.meetings(1) is None:
+        able = [name for name, kind in registry.games.items() if kind.meetings is not Game.meetings]
+        raise InputError(
+            f"'{game.name}' does not say how infection passes along an edge. A network needs one "
+            f"of {', '.join(able)}. For a well-mixed crowd, give `people` in its place."
+        )
+    for trigger in scenario.problem().triggers:
+        if trigger.quantity == "new_infections" or "->" in trigger.quantity:
+            raise InputError(
+                f"On a network a trigger cannot watch a flow such as {trigger.quantity}. "
+                "Let it watch `infected`."
+            )
+    if not isinstance(game, HeldActions):
+        return scenario
+    degrees, counts = np.unique(network.degrees, return_counts=True)
+    values = keyed("parameters", game.for_degrees(degrees, counts / network.people))
+    values |= _by_nearest_class(scenario, degrees)
+    notes.append(
+        "The degree classes are those of the network. Each takes the strategies and the start of "
+        "the nearest degree that the scenario has."
+    )
+    return scenario.set(values)
+
+
+def _by_nearest_class(scenario: Scenario, degrees: np.ndarray) -> dict[str, Any]:
+    """The scenario's starting values per class, for the classes of a graph."""
+    game, settings = scenario.game, scenario.settings
+    nearest, [group] = game.nearest_classes(degrees), game.groups
+    values = {
+        key: value[nearest]
+        for key, value in settings.items()
+        if key.startswith(("initial.", "estimate.")) and np.ndim(value)
+    }
+    old = [f"initial_policy.{label}" for label in game.menus()]
+    new = (f"initial_policy.{game.row_label(group, degree)}" for degree in degrees)
+    rows = {key: settings.get(old[index]) for key, index in zip(new, nearest, strict=True)}
+    return values | dict.fromkeys(old) | rows
+
+
+def _with_people(
+    problem: Problem, people: int, network: Network | None, notes: list[str]
+) -> Problem:
+    game, first = problem.model.game, problem.start()
+    census = jax.device_get(game.census(first.shares, problem.model.policy(first)))
+    sizes = apportion(np.atleast_1d(sum(census.values())), people)
+    start = _start(game, census, sizes, notes)
+    common = (problem.stepper.day(1), float(people), None, start)
+    if isinstance(game, HeldActions):
+        game = game.with_class_shares(sizes / people)
+    stepper: Any
+    if network:
+        graph = (network.offsets, network.neighbours)
+        if isinstance(game, HeldActions):
+            classes = np.unique(network.degrees, return_inverse=True)[1].astype(np.int32)
+            stepper = Broadcasts(*common, *graph, classes, sizes)
+        else:
+            stepper = FreshChoices(*common, *graph, np.zeros(people, np.int32), sizes)
+    elif isinstance(game, HeldActions):
+        stepper = MixedClasses(*common, sizes)
+    else:
+        stepper = (Rationed if game.rations else Mixed)(*common)
+    return dataclasses.replace(problem, model=Model(game, problem.model.rule), stepper=stepper)
+
+
+def _start(game: Game, census: dict[str, Any], sizes: np.ndarray, notes: list[str]) -> Any:
+    """The expected people by state and place. Each state's total and each place's is whole."""
+    shares = np.array([np.atleast_1d(census[state]) for state in game.states])
+    wanted = shares / np.maximum(shares.sum(0), 1e-300) * sizes
+    totals, exact = apportion(wanted.sum(1), sizes.sum()), wanted.sum(1)
+    cases = exact[1:]
+    if cases.any() and not totals[1:].any():  # or rounding would call the outbreak off
+        totals[0], totals[1 + cases.argmax()] = totals[0] - 1, 1
+    if (abs(totals - exact) > NOTICEABLE_ROUNDING * exact).any():
+        parts = [
+            f"{whole:,.0f} in {state} (for {part:.3g})"
+            for state, whole, part in zip(game.states[1:], totals[1:], cases, strict=True)
+            if part
+        ]
+        notes.append(f"In whole people, the crowd starts with {', '.join(parts)}.")
+    wanted *= (totals / np.maximum(exact, 1e-300))[:, None]
+    wanted[0] = sizes - wanted[1:].sum(0)
+    pairs = zip(game.states, wanted, strict=True)
+    return {state: row.reshape(np.shape(census[state])) for state, row in pairs}
+
+
+def apportion(weights: np.ndarray, total: float) -> np.ndarray:
+    """Whole numbers that add up to `total`, by largest remainders."""
+    exact = weights / weights.sum() * total
+    whole = np.floor(exact)
+    whole[np.argsort(whole - exact, kind="stable")[: round(total - whole.sum())]] += 1
+    return whole
+
+
+def _step_notes(game: Any, network: Network) -> list[str]:
+    degrees = network.degrees.astype(float)
+    meetings = ADAPTIVE_STEP * game.meetings(degrees.mean()).rate * (degrees @ degrees)
+    if meetings / degrees.sum() <= MANY_MEETINGS:
+        return []
+    return [
+        f"A typical neighbour has {meetings / degrees.sum():.2g} meetings a step, so the crowd's "
+        "outbreak grows too slowly at first. Lower `step`."
+    ]

@@ -1,0 +1,69 @@
+"""What an ensemble adds to a run's result: bands, extinction, and the mean field beside it."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epigames.analysis import results
+from epigames.analysis.trajectories import policy_table
+from epigames.core.game import Game
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+TAKE_OFF = 0.1  # infections per person
+
+
+def with_spread(
+    mean: xr.Dataset, each: dict[str, Any], field: xr.Dataset, game: Game
+) -> xr.Dataset:
+    """`mean`, the labelled mean over runs, with what `each` run and the mean `field` did."""
+    names, shares = results.column_names(game), each["share"]
+    share = np.stack([shares[state] for state in game.states], axis=-1)
+    infected = np.sum([shares[state] for state in game.infectious], axis=0)
+    outcome = np.column_stack([each["metrics"][name] for name in names])
+    flows = [tuple(name.split("->")) for name in mean.transition.values]
+    extinct = np.sum([shares[state] for state in carriers(game, flows)], axis=0) == 0
+    early = extinct[:, -1] & (each["metrics"]["total_infections"] < TAKE_OFF - 1e-12)
+    gap = np.sqrt(np.mean((infected - field.infected.values) ** 2, axis=1))
+    expected = [*(field[name].item() for name in results.metric_names(game)), *field.final.values]
+
+    def metric(label: str, values: np.ndarray) -> Any:
+        return (), values.mean(), {"long_name": label, "role": "metric"}
+
+    variables = {
+        "early_extinction": metric("Chance of dying out early", early),
+        "extinction": metric("Chance of dying out by the end", extinct[:, -1]),
+        "mean_field_gap": metric("Typical gap to the mean field's infected share", gap),
+        "extinct": ("time", extinct.mean(0), {"long_name": "Share of runs that have died out"}),
+        "outcome": (("replicate", "metric"), outcome),
+        "outcome_band": (("quantile", "metric"), _bands(outcome)),
+        "outcome_mean_field": ("metric", expected),
+        "infected_by_replicate": (("replicate", "time"), infected),
+        "share_by_replicate": (("replicate", "time", "state"), share),
+        "infected_band": (("quantile", "time"), _bands(infected)),
+        "share_band": (("quantile", "time", "state"), _bands(share)),
+    }
+    for name in ("infected", "share", "policy", "new_infections"):
+        variables[f"{name}_mean_field"] = (field[name].dims, field[name].values)
+    if each["policy"]:
+        bands = {group: _bands(rows) for group, rows in each["policy"].items()}
+        table = policy_table(game, game.recorded_menus(), game.actions, bands)
+        variables["policy_band"] = (("quantile", *mean.policy.dims), table)
+    labels = {"replicate": np.arange(len(outcome)), "quantile": list(QUANTILES), "metric": names}
+    return mean.assign_coords(labels).assign(variables)
+
+
+def carriers(game: Game, flows: Collection[Any]) -> list[str]:
+    """The infectious states, and those that the newly infected pass through on the way there."""
+    infections = game.infection_flows(flows)
+    course = [pair for pair in flows if pair not in infections]
+    caught, bound = {target for _, target in infections}, set(game.infectious)
+    for _ in game.states:
+        caught |= {target for source, target in course if source in caught}
+        bound |= {source for source, target in course if target in bound}
+    return [state for state in game.states if state in (caught & bound) | set(game.infectious)]
+
+
+def _bands(values: np.ndarray) -> np.ndarray:
+    return np.quantile(values, QUANTILES, axis=0)

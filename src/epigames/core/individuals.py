@@ -1,0 +1,59 @@
+"""What a game tells a finite crowd beyond its flows: what is scarce, and what passes an edge."""
+
+import abc
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from jax import Array
+
+
+class Ration(NamedTuple):
+    """An action for which only so many people a day are served.
+
+    Attributes:
+        supply: The parameter that gives how many, as a share of the population.
+        taken: The output that counts everyone who is served.
+        effective: The output that counts those who are served in one of the states `helps`.
+    """
+
+    action: str
+    supply: str
+    taken: str
+    effective: str
+    helps: tuple[str, ...]
+
+
+class Meetings(NamedTuple):
+    """A two-state game on a graph.
+
+    Along each edge a person meets the other `rate` times a day. If the other is infected, a
+    meeting infects with the chance exposure[own action] · infectiousness[other's action].
+    """
+
+    rate: Any
+    exposure: Any
+    infectiousness: Any
+    recovery: Any
+
+
+class HeldActions(abc.ABC):
+    """A game whose people stay in one class, and hold an action until they revise it.
+
+    It has one group. Its shares run over (class, action), and add up to 1 in each class.
+    """
+
+    @abc.abstractmethod
+    def class_shares(self) -> Array:
+        """The share of the population in each class."""
+
+    @abc.abstractmethod
+    def with_class_shares(self, shares: np.ndarray) -> Self:
+        """The game with the class shares that a crowd really has."""
+
+    @abc.abstractmethod
+    def for_degrees(self, degrees: np.ndarray, shares: np.ndarray) -> dict[str, Any]:
+        """The parameters that give it a class for each degree of a graph."""
+
+    @abc.abstractmethod
+    def nearest_classes(self, degrees: np.ndarray) -> np.ndarray:
+        """For each degree of a graph, the index of the class whose settings it takes over."""

@@ -1,0 +1,118 @@
+import gzip
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy import sparse
+
+import epigames as eg
+from epigames.data.network import as_network
+from tests.helpers import refusal
+
+NUMBERED = {("1", "2"), ("1", "3"), ("2", "3"), ("3", "4")}
+NAMED = {("Ann", "Bo b"), ("Ann", "Zoë"), ("Bo b", "Zoë")}
+
+
+def pairs(network):
+    ends = zip(np.repeat(network.names, network.degrees), network.neighbours, strict=True)
+    return {tuple(sorted((str(a), str(network.names[b])))) for a, b in ends}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        (tmp_path / "edges").write_bytes(content.encode() if isinstance(content, str) else content)
+        return eg.read_network(tmp_path / "edges", **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "1 2\n2 3\n3 1\n3 4",
+        "1,2\r\n2,3\r\n\r\n3,1\r\n3,4\r\n",
+        "  1   2\n  2\t3\n  3   1\n  3 4\n",
+        "\ufeffa;b\n1;2\n2;3\n3;1\n3;4\n;\n",
+        "# A graph, small\n# Nodes: 4, edges: 4\n1\t2\n2\t3\n# more\n3\t1\n3\t4\n",
+        "% sym, unweighted\n% 4, 4\n1 2\n2 3\n3 1\n3 4\n",
+        "1 2 {}\n2 3 {'weight': 3, 'a': 1}\n3 1 {}\n3 4 {}\n",
+        "20 1 2\n20 2 3\n40 3 1\n60 3 4\n80 2 1\n",
+        "20\t1\t2\t5A\t5B\n20\t2\t3\t5B\t5B\n40\t3\t1\t5B\t5A\n60\t3\t4\t5B\t5A\n",
+        "2020-03-01 10:00,1,2\n2020-03-01 10:01,2,3\n2020-03-02 09:00,3,1\n2020-03-02 09:00,3,4\n",
+        "1 2 0.5\n2 3 1\n3 1 2\n3 4 3\n",
+        "1 2 900\n2 3 920\n3 1 920\n3 4 940\n",
+        "weight,Target,Source\n1,1,2\n2,2,3\n3,3,1\n4,3,4\n",
+        ",x,y\n0,1,2\n1,2,3\n2,3,1\n3,3,4\n",
+        '"from" "to"\n"1" 1 2\n"2" 2 3\n"3" 3 1\n"4" 3 4\n',
+        "Contacts\n\nfrom|to\n1|2.0\n2|3.0\nfrom|to\n3|1.0\n3|4.0\n",
+        gzip.compress(b"1 2\n2 3\n3 1\n3 4"),
+        "1\t2\n2\t3\n3\t1\n3\t4".encode("utf-16"),
+    ],
+)
+def test_numbered_people(read, content):
+    assert pairs(read(content)) == NUMBERED
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Ann,Bo b\nBo b,Zoë\nZoë,Ann\n",
+        "person_a\tperson_b\nAnn\tBo b\nBo b\tZoë\nZoë\tAnn\n",
+        'Ann "Bo b"\n"Bo b" Zoë\nZoë Ann\n',
+        "who;whom;minutes\nAnn;Bo b;5\nBo b;Zoë;5\nZoë;Ann;7\n".encode("cp1252"),
+    ],
+)
+def test_named_people(read, content):
+    assert pairs(read(content)) == NAMED
+
+
+def test_what_was_dropped_is_said(read):
+    network = read("1,2\n2,1\n1,2\n2,3\n4,4\n03,1\n")
+    assert network.notes[0] == (
+        "The network has 5 people and 3 edges. Dropped repeated or reversed pairs: 2; "
+        "self-loops: 1. People with no edge, who stay in the count: 1."
+    )
+    assert "'3' and '03' count as two people." in network.notes
+
+
+def test_a_first_row_that_may_be_a_header_is_settled_by_the_option(read):
+    content = "ann,bob\ncat,dan\n"
+    assert "--header or --no-header" in refusal(read, content)
+    assert (read(content, header=True).people, read(content, header=False).people) == (2, 4)
+
+
+def test_columns_that_look_alike_are_settled_by_the_option(read):
+    content = "1 1 2\n2 2 3\n3 3 1\n4 3 4\n"
+    assert "--edge-columns" in refusal(read, content)
+    assert pairs(read(content, columns=[2, 3])) == NUMBERED
+    assert pairs(read(f"t x y\n{content}", columns=["x", "y"])) == NUMBERED
+    assert "Unknown column 4" in refusal(read, content, columns=[2, 4])
+    assert "two different columns" in refusal(read, content, columns=[2, 2])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "No row has two cells"),
+        ("from,to\n", "a header and no edge"),
+        ("1,1\n2,2\n", "no edge between two different people"),
+        ("1,2\n2,NA\n", "Line 2 names nobody"),
+        ("1,2\n2,3\n4\n", "Line 3 names nobody"),
+        ("Ann Bo\nAnn Lee Bo\nBo Cy\n", "Line 2 has 3 cells"),
+        ("0 1 1\n1 0 0\n1 0 0\n", "--edge-columns"),
+        ("%%MatrixMarket matrix coordinate\n3 3 1\n1 2 1\n", "other than an edge list"),
+    ],
+)
+def test_refusals(read, content, message):
+    assert message in refusal(read, content)
+
+
+def test_graphs_and_matrices():
+    directed = nx.MultiDiGraph([(1, 2), (2, 1), (2, 3), (3, 1), (3, 4), (4, 4)])
+    assert pairs(as_network(directed)) == NUMBERED
+    assert "Directions are ignored" in as_network(directed).notes[1]
+    network = as_network(sparse.coo_matrix(([2, 0], ([0, 1], [1, 2])), (3, 3)))
+    assert (network.people, pairs(network)) == (3, {("0", "1")})
+    assert "square" in refusal(as_network, sparse.eye(2, 3))
+    assert "negative" in refusal(as_network, sparse.csr_array([[1, -1], [-1, 1]]))
