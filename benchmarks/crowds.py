@@ -43,6 +43,7 @@ def random_graph(people: int) -> Any:
 
 
 def against_eon() -> dict[str, float]:
+    """EoN's other SIS simulator, `Gillespie_SIS`, takes many minutes a run at this size."""
     import EoN
     import networkx as nx
 
@@ -51,16 +52,15 @@ def against_eon() -> dict[str, float]:
     graph.add_edges_from(np.column_stack(matrix.nonzero()).tolist())
     gc.freeze()  # or EoN would pay for the collector's walks over the graph
 
-    def with_eon(simulator: Any) -> None:
-        times, _, infected = simulator(graph, TRANSMISSION, RECOVERY, rho=0.05, tmax=DAYS)
+    def with_eon() -> None:
+        times, _, infected = EoN.fast_SIS(graph, TRANSMISSION, RECOVERY, rho=0.05, tmax=DAYS)
         paths.append(EoN.subsample(days, times, infected) / len(graph))
 
-    fast = min(timed(lambda: with_eon(EoN.fast_SIS)) for _ in range(RUNS - 1))
-    gillespie = timed(lambda: with_eon(EoN.Gillespie_SIS))
+    fastest = min(timed(with_eon) for _ in range(RUNS))
     ours = eg.simulate(SIS, network=matrix, runs=RUNS).infected_by_replicate.values
     error = np.sqrt((np.var(paths, 0, ddof=1) + np.var(ours, 0, ddof=1)).mean() / RUNS)
     return {
-        "eon": RUNS * min(fast, gillespie),
+        "eon": RUNS * fastest,
         "ours": best_time(lambda: eg.simulate(SIS, network=matrix, runs=RUNS), 2),
         "gap": float(np.sqrt(np.mean((np.mean(paths, 0) - ours.mean(0)) ** 2))),
         "error": float(error),

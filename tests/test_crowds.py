@@ -84,7 +84,7 @@ def test_rationing_follows_the_exact_chain():
 
 
 def test_doses_and_tests_never_exceed_supply(smooth):
-    asking = dict.fromkeys(("unaware", "recovered"), {"vaccinate": 0.5, "test": 0.5})
+    asking = {group: {"vaccinate": 0.5, "test": 0.5} for group in ("unaware", "recovered")}
     eager = smooth.set(initial_policy=asking, rule="none")
     for people in (30, 400, 1001):
         crowd = eg.simulate(eager, people=people, runs=1).isel(time=slice(-1))

@@ -4,16 +4,17 @@ Two runs that use the same addresses therefore stay as close as their chances al
 binomial sampler rejects and retries, which loses that, and it has no hypergeometric one.
 """
 
-import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import erfinv, gammaln
+from jax.scipy.special import erfinv
+
+Pair: TypeAlias = tuple[Array, Array]
 
 LARGE_MEAN = 20
 TERMS = 56  # below LARGE_MEAN, a larger count has a chance under 1e-10
@@ -38,23 +39,6 @@ def uniform(key: Array, shape: tuple[int, ...] = ()) -> Array:
     return ((bits >> 12).astype(jnp.int64) + 0.5) * 2.0**-52
 
 
-def _on_one_axis(function: Callable[..., Array]) -> Callable[..., Array]:
-    """Give an elementwise function flat arrays, even under `vmap`, so that XLA vectorises it."""
-
-    @jax.custom_batching.custom_vmap
-    def flat(*arrays: Array) -> Array:
-        shape = jnp.broadcast_shapes(*map(jnp.shape, arrays))
-        columns = jax.lax.optimization_barrier([jnp.broadcast_to(x, shape).ravel() for x in arrays])
-        return jax.lax.optimization_barrier(function(*columns)).reshape(shape)
-
-    @flat.def_vmap
-    def batched(size: int, has_axis: list[bool], *arrays: Array) -> tuple[Array, bool]:
-        return flat(*(x if has else x[None] for x, has in zip(arrays, has_axis, strict=True))), True
-
-    return functools.wraps(function)(lambda *arrays: flat(*jnp.broadcast_arrays(*arrays)))
-
-
-@_on_one_axis
 def binomial(u: Array, n: Array, chance: Array) -> Array:
     """The u-quantile of the successes in n trials."""
     flipped = chance > 0.5
@@ -70,7 +54,6 @@ def binomial(u: Array, n: Array, chance: Array) -> Array:
     return jnp.where(flipped, n - rarer, rarer)
 
 
-@_on_one_axis
 def hypergeometric(u: Array, marked: Array, total: Array, drawn: Array) -> Array:
     """The u-quantile of the marked items among those drawn, without putting any back."""
     mostly_marked, mostly_drawn = 2 * marked > total, 2 * drawn > total
@@ -83,12 +66,14 @@ def hypergeometric(u: Array, marked: Array, total: Array, drawn: Array) -> Array
     flatness += 6 * variance * (5 * size - 6)
     rest = total - m - n
     scale = 1 / (rest + 1)  # keeps the products of the ratio's two sides finite
+
+    def ratio(k: int) -> Pair:
+        return (m - k) * (n - k) * scale, (k + 1) * (1 + k * scale)
+
     x = _quantile(
         jnp.where(mostly_marked != mostly_drawn, 1 - u, u),
-        none=jnp.exp(
-            gammaln(rest + m + 1) - gammaln(rest + 1) + gammaln(rest + n + 1) - gammaln(total + 1)
-        ),
-        ratio=lambda k: ((m - k) * (n - k) * scale, (k + 1) * (1 + k * scale)),
+        none=_first_chance(ratio),
+        ratio=ratio,
         cumulants=(
             m * n / size,
             variance,
@@ -104,27 +89,55 @@ def hypergeometric(u: Array, marked: Array, total: Array, drawn: Array) -> Array
 def multinomial(key: Array, n: Array, chances: Array) -> Array:
     """How many of n take each outcome along the last axis. The others take none of them."""
 
-    def next_outcome(left: tuple[Array, Array], given: tuple[Array, Array]) -> tuple[Any, Array]:
+    def next_outcome(left: Pair, given: Pair) -> tuple[Pair, Array]:
         (people, room), (u, chance) = left, given
         taken = binomial(u, people, jnp.where(chance > 0, chance / jnp.maximum(room, chance), 0))
         return (people - taken, room - chance), taken
 
-    by_outcome = jnp.moveaxis(chances, -1, 0)
-    given = (uniform(key, by_outcome.shape), by_outcome)
-    return jnp.moveaxis(jax.lax.scan(next_outcome, (n, jnp.ones_like(n)), given)[1], 0, -1)
+    return _in_turn(next_outcome, (n, jnp.ones_like(n)), (uniform(key, chances.shape), chances))
 
 
 def lottery(key: Array, entrants: Array, prizes: Array) -> Array:
-    """The winners of each kind, along the first axis, when all entrants have the same chance."""
+    """The winners of each kind, along the last axis, when all entrants have the same chance."""
 
-    def next_kind(left: tuple[Array, Array], given: tuple[Array, Array]) -> tuple[Any, Array]:
+    def next_kind(left: Pair, given: Pair) -> tuple[Pair, Array]:
         (total, prizes), (u, kind) = left, given
         winners = hypergeometric(u, kind, total, prizes)
         return (total - kind, prizes - winners), winners
 
-    total = entrants.sum(0)
-    given = (uniform(key, entrants.shape), entrants)
-    return jax.lax.scan(next_kind, (total, jnp.minimum(prizes, total)), given)[1]
+    total, but_last = entrants.sum(-1), entrants[..., :-1]
+    prizes = jnp.minimum(prizes, total)
+    winners = _in_turn(next_kind, (total, prizes), (uniform(key, but_last.shape), but_last))
+    return jnp.append(winners, (prizes - winners.sum(-1))[..., None], axis=-1)
+
+
+def _in_turn(draw: Callable[[Pair, Pair], tuple[Pair, Array]], first: Pair, given: Pair) -> Array:
+    """`scan` along the last axis. The others are merged, even `vmap`'s, so that XLA vectorises."""
+
+    @jax.custom_batching.custom_vmap
+    def scan(first: Pair, given: Pair) -> Array:
+        shape = given[0].shape
+        columns = jax.tree.map(lambda x: x.reshape(-1, shape[-1]).T, given)
+        return jax.lax.scan(draw, jax.tree.map(jnp.ravel, first), columns)[1].T.reshape(shape)
+
+    @scan.def_vmap
+    def batched(size: int, has_axis: list[Any], *pairs: Pair) -> tuple[Array, bool]:
+        def spread(x: Array, has: bool) -> Array:
+            return x if has else jnp.broadcast_to(x, (size, *x.shape))
+
+        return scan(*jax.tree.map(spread, list(pairs), has_axis)), True
+
+    return scan(first, given)
+
+
+def _first_chance(ratio: Callable[[int], Pair]) -> Array:
+    """P(0) for a small mean, as all chances add up to 1. Log-gamma would lose digits and time."""
+    first: Any = 1.0
+    total: Any = 1.0
+    for k in reversed(range(TERMS)):
+        above, below = ratio(k)
+        first, total = first * below, first * below + above * total
+    return first / total
 
 
 def _quantile(

@@ -18,7 +18,7 @@ from epigames.core.problem import Problem
 from epigames.core.running import Legs, Outcome, run
 from epigames.errors import InputError
 
-LARGEST_BLOCK = 64
+LARGEST_BLOCK = 128
 LARGEST_POLICY = 200  # entries; a larger one is kept as a mean only
 
 

@@ -39,7 +39,7 @@ class Rationed(Mixed):
         supply = jnp.array([getattr(game, ration.supply) for ration in game.rations])
         stock = state.crowd.own + self.step * self.people * supply
         units = jnp.floor(stock + ROUNDING)
-        served = draws.lottery(self.key_for(Purpose.LOTTERY, tick), asking, units)
+        served = draws.lottery(self.key_for(Purpose.LOTTERY, tick), asking.T, units).T
         kept = jnp.minimum(stock - served.sum(0), MOST_KEPT)
 
         queues = dict(zip(game.states, jnp.hstack([served, asking - served]), strict=True))
