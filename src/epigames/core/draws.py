@@ -39,6 +39,15 @@ def uniform(key: Array, shape: tuple[int, ...] = ()) -> Array:
     return ((bits >> 12).astype(jnp.int64) + 0.5) * 2.0**-52
 
 
+def two_uniforms(key: Array, count: int) -> Pair:
+    """Two rows of them for the price of one, with 32 bits each."""
+    bits = address(key, jnp.arange(count))
+    high, low = (
+        (half.astype(jnp.int64) + 0.5) * 2.0**-32 for half in (bits >> 32, bits & 2**32 - 1)
+    )
+    return high, low
+
+
 def binomial(u: Array, n: Array, chance: Array) -> Array:
     """The u-quantile of the successes in n trials."""
     flipped = chance > 0.5

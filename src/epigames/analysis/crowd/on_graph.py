@@ -60,10 +60,12 @@ class OnGraph(CrowdStepper):
 
     def place(self, model: Model, state: SocialState) -> tuple[SocialState, Any]:
         cases = jnp.atleast_1d(self.seeded(model)[model.game.states[1]])
-        u = draws.uniform(self.key_for(Purpose.SEEDING), self.classes.shape)
-        order = jnp.argsort(self.classes + u / 2)
-        last_case = (self.sizes.cumsum() - self.sizes + cases)[self.classes[order]]
-        infected = jnp.zeros(len(order), bool).at[order].set(jnp.arange(len(order)) < last_case)
+        # People line up by class and then at random. The first of each class are its cases.
+        luck = draws.address(self.key_for(Purpose.SEEDING), jnp.arange(len(self.classes))) >> 16
+        ticket = self.classes.astype(int) << 48 | luck.astype(int)
+        first_well = (self.sizes.cumsum() - self.sizes + cases).astype(int)
+        line = jnp.append(jax.lax.sort(ticket, is_stable=False), jnp.iinfo(int).max)
+        infected = ticket < line[first_well][self.classes]
         key = self.key_for(Purpose.CHOICE)
         now = Individuals(infected, self.choose(model, model.policy(state), infected, key))
         return self.summarise(model, state, infected, now)[0], now
@@ -98,15 +100,14 @@ class OnGraph(CrowdStepper):
         degree, per_edge = jnp.diff(self.offsets), self.step * meetings.rate
 
         def meet(number: Any, caught: Array) -> Array:
-            u, v = (
-                draws.uniform(self.key_for(Purpose.MEETING, tick, number, i), infected.shape)
-                for i in range(2)
-            )
-            at_risk = jnp.minimum(per_edge * degree - number, 1) * exposure[self.classes, choice]
+            u, v = draws.two_uniforms(self.key_for(Purpose.MEETING, tick, number), len(infected))
+            own = _at(exposure.ravel(), self.classes * shape[1] + choice)
+            at_risk = jnp.minimum(per_edge * degree - number, 1) * own
             # Most meet nobody. They look up edge 0, which is in the cache.
-            edge = jnp.where(u < at_risk, self.offsets[:-1] + (v * degree).astype(degree.dtype), 0)
-            other = self.neighbours[edge]
-            return caught | infected[other] & (u < at_risk * infectiousness[choice[other]])
+            edge = (u < at_risk) * (self.offsets[:-1] + (v * degree).astype(degree.dtype))
+            other = _at(self.neighbours, edge)
+            passes = u < at_risk * _at(infectiousness, _at(choice, other))
+            return caught | _at(infected, other) & passes
 
         rounds = jnp.ceil(per_edge * degree.max()).astype(int)
         caught = jax.lax.fori_loop(0, rounds, meet, jnp.zeros_like(infected))
@@ -171,6 +172,11 @@ class Broadcasts(OnGraph):
     def requirements(self, model: Model) -> dict[str, Any]:
         sentence = "On a network, step × rate is the chance of a broadcast, and must be at most 1"
         return {sentence: (self.step * model.rule.rate <= 1 + 1e-12) | (model.rule.name == "none")}
+
+
+def _at(values: Array, index: Array) -> Array:
+    """`values[index]` without the checks of the index, which would cost as much again."""
+    return values.at[index.astype(jnp.uint32)].get(mode="promise_in_bounds")
 
 
 def _pick(key: Array, chances: Array, row: Array) -> Array:
