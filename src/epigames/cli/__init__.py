@@ -13,6 +13,7 @@ from epigames.cli import (
     backtest,
     data,
     equilibrium,
+    explore,
     fit,
     listing,
     optimize,
@@ -36,6 +37,7 @@ app = typer.Typer(
 app.command("list")(listing.list_scenarios)
 app.command()(show.show)
 app.command()(run.run)
+app.command()(explore.explore)
 app.command()(sweep.sweep)
 app.command()(stress.stress)
 app.command()(sensitivity.sensitivity)

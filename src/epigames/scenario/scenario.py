@@ -15,7 +15,7 @@ from epigames.scenario import building, catalogue, registry, series, triggers
 from epigames.scenario.changes import edited, parse_changes
 from epigames.scenario.reading import read_document
 from epigames.scenario.schema import OWN_TABLES, RULE, Schema, check_format, flatten
-from epigames.scenario.writing import to_toml
+from epigames.scenario.writing import differences, to_toml
 
 BASELINE = "baseline"
 MOST_VARIANTS = 100
@@ -118,6 +118,15 @@ class Scenario:
     def settings(self) -> dict[str, Any]:
         """Every setting in canonical form, by full key."""
         return dict(self._settings)
+
+    def differences_from(self, other: "Scenario") -> dict[str, Any]:
+        """What a variant of `other` must set to run as this scenario does."""
+        empty = {"change": (), "trigger": (), "series": {}}
+        unset = {key: 0.0 if key.startswith("initial.") else empty.get(key) for key in other._given}
+        unset = {key: value for key, value in unset.items() if not key.startswith("learning.")}
+        found = differences(unset | self._settings, other._settings)
+        beside_the_run = ("title", "fit", "optimize", "posterior", "uncertainty")
+        return {key: value for key, value in found.items() if key not in beside_the_run}
 
     def at_the_end(self) -> "Scenario":
         """The baseline with the values that hold after its last change, and no changes."""

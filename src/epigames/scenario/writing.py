@@ -48,8 +48,7 @@ def to_toml(
     for trigger in settings.get("trigger", ()):
         lines += ["", "[[trigger]]", *_assignments(trigger)]
     for name, variant in variants.items():
-        differences = {k: v for k, v in variant.items() if _differs(k, v, settings.get(k))}
-        lines += ["", f"[variants.{_key(name)}]", *_assignments(differences)]
+        lines += ["", f"[variants.{_key(name)}]", *_assignments(differences(variant, settings))]
     return "\n".join(lines) + "\n"
 
 
@@ -100,6 +99,11 @@ def _change_table(change: Change) -> dict[str, Any]:
         **change.values,
         **(reset if change.reset_behaviour or not change.values else {}),
     }
+
+
+def differences(variant: Mapping[str, Any], baseline: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings of a variant that are not the baseline's."""
+    return {key: v for key, v in variant.items() if _differs(key, v, baseline.get(key))}
 
 
 def _differs(key: str, value: Any, baseline: Any) -> bool:

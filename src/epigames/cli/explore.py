@@ -1,0 +1,49 @@
+"""`epigames explore`."""
+
+import importlib.util
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from epigames.cli import options
+from epigames.errors import InputError
+
+
+def explore(
+    source: options.Source = "vaccination-testing",
+    port: Annotated[
+        int, typer.Option(metavar="NUMBER", min=0, max=65535, help="0 takes any free port.")
+    ] = 5006,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where to listen. There is no login.")
+    ] = "127.0.0.1",
+    browser: Annotated[bool, typer.Option("--open", help="Open the page in a browser.")] = False,
+    assignments: options.Set = None,
+    game_files: options.GameFiles = None,
+) -> None:
+    """Explore scenarios with sliders, on a local page. Ctrl-C stops it.
+
+    Example: epigames explore protection --open
+    """
+    if importlib.util.find_spec("bokeh") is None:
+        raise InputError(
+            'The explorer needs Bokeh. In the epigames folder: pip install ".[explore]"'
+        )
+    import webbrowser
+
+    from epigames.explorer.server import Explorer
+
+    scenario = options.open_scenario(source, assignments, game_files)
+    explorer = Explorer(Path(source).name + " (as set)" * bool(assignments), scenario, host, port)
+    if not explorer.is_private:
+        print("Note: Anyone who can reach this address can use the page.", file=sys.stderr)
+    # Nothing needs saving, and a plain exit would wait for any stress test to end.
+    signal.signal(signal.SIGINT, lambda *_: os._exit(0))
+    print(f"Explorer: {explorer.url}  (Ctrl-C stops it)", flush=True)
+    if browser:
+        webbrowser.open(explorer.url)
+    explorer.serve()

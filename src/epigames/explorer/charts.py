@@ -1,0 +1,76 @@
+"""The epidemic and the behaviour, side by side. A pinned run is dashed."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from bokeh.models import ColumnDataSource, DataRange1d, Legend, NumeralTickFormatter
+from bokeh.plotting import figure
+
+from epigames.explorer.bench import Bench
+from epigames.explorer.widgets import STRETCH
+from epigames.report.style import COLOURS
+
+Curves = dict[str, np.ndarray]
+
+
+class Chart:
+    """Its curves are rows of one table, so that a redraw sends data and builds nothing."""
+
+    def __init__(self, name: str, label: str) -> None:
+        self.figure = plot = figure(
+            name=name,
+            frame_height=230,
+            sizing_mode=STRETCH,
+            tools="",
+            toolbar_location=None,
+            x_axis_label="Day",
+            y_axis_label=label,
+            x_range=DataRange1d(range_padding=0),
+            y_range=DataRange1d(start=0),
+            min_border_left=64,
+            min_border_right=16,
+        )
+        plot.add_layout(Legend(ncols=3, location="top_left", border_line_alpha=0), "below")
+        plot.yaxis.formatter = NumeralTickFormatter(format="0.[000]%")
+        plot.axis.axis_label_text_font_style = "normal"
+        self._now, self._pinned = (ColumnDataSource(_rows(None, {}, {})) for _ in range(2))
+        self._measures = ColumnDataSource({"x": []})
+        plot.vspan(x="x", source=self._measures, color="#777777", line_dash="dotted")
+        pen: dict[str, Any] = {"xs": "day", "ys": "share", "color": "colour", "line_width": 2}
+        plot.multi_line(**pen, source=self._pinned, line_dash="dashed", alpha=0.6)
+        plot.multi_line(**pen, source=self._now, legend_field="label")
+        plot.legend.update(label_text_font_size="12px", padding=0, margin=4, glyph_width=14)
+
+    def show(self, bench: Bench, now: Curves, pinned: Curves) -> None:
+        colours, scenario = dict(zip(now, COLOURS, strict=False)), bench.now.scenario
+        self._now.data = _rows(bench.now.run.time.values, now, colours)
+        self._pinned.data = _rows(bench.pinned and bench.pinned.run.time.values, pinned, colours)
+        self._measures.data = {"x": [c.day(scenario["start"]) for c in scenario["change"] or ()]}
+
+
+def epidemic(run: xr.Dataset) -> Curves:
+    return {"infected": run.infected.values}
+
+
+def behaviour(run: xr.Dataset, group: str) -> Curves:
+    """A group's actions, in the game's order. Of very many, those that it takes most."""
+    if group not in run.group:
+        return {}
+    names = json.loads(run.attrs["figure"])["action_names"]
+    policy, actions = run.policy.sel(group=group).values, run.action.values.tolist()
+    most_used = np.sort(np.argsort(-policy.mean(0), kind="stable")[: len(COLOURS)])
+    return {
+        names.get(actions[i], actions[i]): policy[:, i] for i in most_used if policy[:, i].any()
+    }
+
+
+def _rows(days: Any, curves: Curves, colours: dict[str, str]) -> dict[str, list[Any]]:
+    labels = [label for label in colours if label in curves]
+    return {
+        "day": [days] * len(labels),
+        "share": [np.ascontiguousarray(curves[label]) for label in labels],
+        "label": labels,
+        "colour": [colours[label] for label in labels],
+    }

@@ -1,0 +1,65 @@
+"""The explorer's server. Each visitor gets a page of their own."""
+
+import asyncio
+import ipaddress
+from pathlib import Path
+
+from bokeh.application import Application
+from bokeh.application.handlers import FunctionHandler
+from bokeh.document import Document
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from bokeh.util.token import generate_secret_key
+from tornado.httpserver import HTTPServer
+from tornado.ioloop import IOLoop
+from tornado.netutil import bind_sockets
+
+from epigames.errors import InputError, shown
+from epigames.explorer.bench import Bench, Shown, starting_points
+from epigames.explorer.page import Page
+from epigames.scenario.scenario import Scenario
+
+
+class Explorer:
+    """Listens from when it is made. Port 0 takes any free one."""
+
+    def __init__(self, name: str, scenario: Scenario, host: str, port: int) -> None:
+        if not host.strip() or ":" in host:
+            raise InputError("Give --host as a name or an IPv4 address, and the port with --port.")
+        try:
+            self._sockets = bind_sockets(port, host)
+        except (OSError, UnicodeError) as error:
+            raise InputError(
+                f"Cannot listen on port {port} of {shown(host)} "
+                f"({getattr(error, 'strerror', error)}). Give another --port or --host."
+            ) from None
+        addresses = [ipaddress.ip_address(socket.getsockname()[0]) for socket in self._sockets]
+        everywhere = any(address.is_unspecified for address in addresses)
+        port = self._sockets[0].getsockname()[1]
+        self.is_private = all(address.is_loopback for address in addresses)
+        self.url = f"http://{'localhost' if everywhere else host}:{port}/"
+        self._origins = ["*"] if everywhere else [f"{host}:{port}", f"localhost:{port}"]
+        self._first = Bench(Shown.of(scenario.set(variants={})))
+        self._starts = starting_points(name, scenario)
+
+    def serve(self) -> None:
+        """Until the process ends."""
+        asyncio.set_event_loop(asyncio.new_event_loop())
+        application = BokehTornado(
+            {"/": Application(FunctionHandler(self._visit))},
+            # So that no other site's page can drive this one from the user's browser.
+            extra_websocket_origins=self._origins,
+            # So that no visitor can name another's session.
+            sign_sessions=True,
+            secret_key=generate_secret_key().encode(),
+        )
+        http = HTTPServer(application)
+        http.add_sockets(self._sockets)
+        server = BaseServer(IOLoop.current(), application, http)
+        server.start()
+        server.io_loop.start()
+
+    def _visit(self, document: Document) -> None:
+        document.title = "epigames"
+        document.template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+        Page(document, self._first, self._starts)
