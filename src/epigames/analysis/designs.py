@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from epigames.core.domains import SEED, Choice, Count, checked, plain
+from epigames.core.domains import SEED, Choice, Count, checked, evenly, plain
 from epigames.errors import InputError, shown
 from epigames.scenario.scenario import Scenario
 from epigames.scenario.writing import toml_value
@@ -95,11 +95,7 @@ class Span:
         return cls(name, key, low, high, bool(interval and interval.whole))
 
     def at(self, quantiles: np.ndarray) -> np.ndarray:
-        if self.whole:
-            return np.minimum(
-                np.floor(self.low + quantiles * (self.high - self.low + 1)), self.high
-            )
-        return np.minimum(self.low + quantiles * (self.high - self.low), self.high)
+        return evenly(quantiles, self.low, self.high, self.whole)
 
 
 @dataclass(frozen=True)

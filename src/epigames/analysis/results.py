@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from epigames._version import __version__
 from epigames.core.game import Game
 from epigames.core.running import NOT_FINITE
 from epigames.core.stepping import GAVE_UP
 from epigames.errors import ComputationError, InputError, unknown
-from epigames.scenario.scenario import Scenario
+from epigames.scenario.reading import parse_document
+from epigames.scenario.scenario import Scenario, from_document
 
 FORMAT = 1
 
@@ -38,6 +40,13 @@ def stamp(kind: str, scenario: Scenario, heading: str = "") -> dict[str, Any]:
     }
 
 
+def held_scenario(result: xr.Dataset, attribute: str, analysis: str) -> Scenario:
+    """The scenario that an analysis left in an attribute of its result."""
+    if attribute not in getattr(result, "attrs", {}):
+        raise InputError(f"{attribute} takes the result of {analysis}.")
+    return from_document(parse_document(result.attrs[attribute]))
+
+
 def metric_names(game: Game) -> list[str]:
     own = [output.total for output in game.outputs.values() if output.total]
     return ["peak_infected", "peak_day", "total_infections", "welfare", *own]
@@ -46,6 +55,12 @@ def metric_names(game: Game) -> list[str]:
 def column_names(game: Game) -> list[str]:
     """The metrics, and the final shares as `final_S`, ..."""
     return [*metric_names(game), *(f"final_{state}" for state in game.states)]
+
+
+def columns_of(run: xr.Dataset, game: Game) -> dict[str, float]:
+    """A single run's values of `column_names`."""
+    values = [*(run[name].item() for name in metric_names(game)), *run.final.values.tolist()]
+    return dict(zip(column_names(game), values, strict=True))
 
 
 def checked_metric(name: str, game: Game) -> str:

@@ -2,8 +2,10 @@
 
 import atexit
 import gc
+import inspect
 import sys
 import traceback
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -17,6 +19,7 @@ from epigames.cli import (
     fit,
     listing,
     optimize,
+    options,
     reproduce,
     run,
     sensitivity,
@@ -34,19 +37,31 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("list")(listing.list_scenarios)
-app.command()(show.show)
-app.command()(run.run)
-app.command()(explore.explore)
-app.command()(sweep.sweep)
-app.command()(stress.stress)
-app.command()(sensitivity.sensitivity)
-app.command()(equilibrium.equilibrium)
-app.command()(data.data)
-app.command()(fit.fit)
-app.command()(backtest.backtest)
-app.command()(optimize.optimize)
-app.command()(reproduce.reproduce)
+
+
+def _add(command: Callable[..., None], name: str | None = None) -> None:
+    """With its first sentence whole in the list of commands, and its examples on one line each."""
+    text = inspect.cleandoc(command.__doc__ or "")
+    summary, text = text.split(".")[0] + ".", text.replace("Example:", "\b\nExample:")
+    app.command(name, help=text, short_help=summary)(options.with_groups(command))
+
+
+_add(listing.list_scenarios, "list")
+for each in (
+    show.show,
+    run.run,
+    explore.explore,
+    sweep.sweep,
+    stress.stress,
+    sensitivity.sensitivity,
+    equilibrium.equilibrium,
+    data.data,
+    fit.fit,
+    backtest.backtest,
+    optimize.optimize,
+    reproduce.reproduce,
+):
+    _add(each)
 
 
 def _print_version(wanted: bool) -> None:

@@ -6,6 +6,7 @@ import typer
 
 from epigames.cli import options, terminal
 from epigames.cli.ranges import parse_vary
+from epigames.cli.request import Request
 from epigames.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ class Shown(NamedTuple):
 
 
 def equilibrium(
-    source: options.Source,
+    request: Request,
     logit: Annotated[bool, typer.Option("--logit", help="Logit, not Nash, equilibria.")] = False,
     foresight: Annotated[
         bool, typer.Option("--foresight", help="The path when people foresee the epidemic.")
@@ -33,12 +34,10 @@ def equilibrium(
         bool, typer.Option("--discounted", help="With --foresight: apply the game's discount.")
     ] = False,
     vary: options.Vary = None,
-    starts: Annotated[int, typer.Option(help="Random starts to add to the usual ones.")] = 0,
+    starts: Annotated[
+        int, typer.Option(metavar="N", help="Random starts to add to the usual ones.")
+    ] = 0,
     seed: options.Seed = 0,
-    assignments: options.Set = None,
-    game_files: options.GameFiles = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
 ) -> None:
     """Find the baseline's equilibria, each with a certificate.
 
@@ -53,11 +52,11 @@ def equilibrium(
         raise InputError(
             "--discounted goes with --foresight. Stationary equilibria always discount."
         )
-    scenario = options.open_scenario(source, assignments, game_files)
+    scenario = request.scenario()
     command, csv = (
         ("foresight", "trajectories.csv") if foresight else ("equilibrium", "equilibria.csv")
     )
-    folder = options.open_folder(out, as_json, source, command, (*options.COMMON_FILES, csv))
+    folder = request.folder(command, [csv])
     try:
         with terminal.progress("Searching") as progress, terminal.interruptible():
             if foresight:
@@ -69,20 +68,19 @@ def equilibrium(
                 )
     except ComputationError as error:
         if error.attempt is not None:
-            _show_attempt(error.attempt, scenario, as_json)
+            _show_attempt(error.attempt, scenario, request)
         raise
 
     terminal.print_notes(result.attrs["notes"])
     shown = _plans(result) if foresight else _points(result, scenario)
-    terminal.print_result(shown.tables, shown.json if as_json else None)
+    request.show(shown.tables, shown.json)
     if folder:
-        from epigames.report.bundle import bundle
-
         flags = {"logit": logit, "foresight": foresight, "discounted": discounted, "vary": vary}
-        again = options.command_line(
-            "equilibrium", **flags, starts=starts or None, seed=seed, game=game_files
+        more = {"starts": starts or None, "seed": seed}
+        files = request.files(
+            result, {csv: shown.frame()}, shown.tables, "equilibrium", flags | more
         )
-        options.save(folder, bundle(result, {csv: shown.frame()}, shown.tables, again), as_json)
+        request.save(folder, files)
 
 
 def _points(result: "Dataset", scenario: "Scenario") -> Shown:
@@ -130,7 +128,7 @@ def _plans(result: "Dataset") -> Shown:
     return Shown([table], json, lambda: tidy_frames(result))
 
 
-def _show_attempt(attempt: "Dataset", scenario: "Scenario", as_json: bool) -> None:
+def _show_attempt(attempt: "Dataset", scenario: "Scenario", request: Request) -> None:
     from epigames.report import equilibrium_tables as tables
 
     caption = "The best attempt, which is NOT an equilibrium"
@@ -144,4 +142,4 @@ def _show_attempt(attempt: "Dataset", scenario: "Scenario", as_json: bool) -> No
         table = tables.points_table(attempt, caption)
         best = next(iter(tables.points_json(attempt, scenario.game.menus())), None)
         document = {"equilibria": [], "rest_points": [], "best_attempt": best}  # type: ignore[dict-item]
-    terminal.print_result([table], (lambda: document) if as_json else None)
+    request.show([table], lambda: document)

@@ -10,13 +10,14 @@ from typing import Annotated
 import typer
 
 from epigames.cli import options
+from epigames.cli.request import Request
 from epigames.errors import InputError
 
 
 def explore(
     source: options.Source = "vaccination-testing",
     port: Annotated[
-        int, typer.Option(metavar="NUMBER", min=0, max=65535, help="0 takes any free port.")
+        int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")
     ] = 5006,
     host: Annotated[
         str, typer.Option(metavar="ADDRESS", help="Where to listen. There is no login.")
@@ -37,7 +38,7 @@ def explore(
 
     from epigames.explorer.server import Explorer
 
-    scenario = options.open_scenario(source, assignments, game_files)
+    scenario = Request(source, assignments, game_files).scenario()
     explorer = Explorer(Path(source).name + " (as set)" * bool(assignments), scenario, host, port)
     if not explorer.is_private:
         print("Note: Anyone who can reach this address can use the page.", file=sys.stderr)

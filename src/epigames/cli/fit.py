@@ -1,44 +1,30 @@
 """`epigames fit`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from epigames.cli import data as reading
 from epigames.cli import options, terminal
+from epigames.cli.reading import DataFile, Effort, Location, Population, Reading
+from epigames.cli.request import Request
 from epigames.errors import InputError
 
-FILES = (*options.COMMON_FILES, "fitted.toml", "fit.csv", "parameters.csv", "forecast.csv")
+FILES = ("fitted.toml", "fit.csv", "parameters.csv", "forecast.csv")
 SUMMARY = ["best", "median", "low", "high", "r_hat", "effective_size", "remark"]
 
 
 def fit(
-    context: typer.Context,
-    source: options.Source,
-    population: reading.Population,
-    file: reading.DataFile = None,
+    request: Request,
+    reading: Reading,
+    population: Population,
+    file: DataFile = None,
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Fit simulated data, to try it out.")
     ] = False,
     forecast: Annotated[int, typer.Option(metavar="WEEKS", help="Also forecast so far.")] = 0,
-    effort: reading.Effort = 1.0,
-    location: reading.Location = "unnamed",
-    column: reading.Column = None,
-    where: reading.Where = None,
-    cumulative: reading.Cumulative = False,
-    sheet: reading.Sheet = None,
-    first: reading.First = None,
-    last: reading.Last = None,
-    date_column: reading.DateColumn = None,
-    date_order: reading.DateOrder = None,
-    weeks: reading.Weeks = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
+    effort: Effort = 1.0,
+    location: Location = "unnamed",
     seed: options.Seed = 0,
-    assignments: options.Set = None,
-    game_files: options.GameFiles = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
 ) -> None:
     """Fit a scenario's free parameters to data, with their posterior.
 
@@ -51,15 +37,13 @@ def fit(
     from epigames.report.hubverse import hubverse_frame
     from epigames.report.tables import Table
 
-    scenario, series = (
-        options.open_scenario(source, assignments, game_files),
-        reading.observed(file, context),
-    )
+    series: Any
+    scenario, series = request.scenario(), reading.observed(file)
     if simulate and file:
         raise InputError("--simulate makes its own data. Leave out --data.")
     if simulate:
         scenario, series, truth = simulated(scenario, population, seed)
-    folder = options.open_folder(out, as_json, source, "fit", FILES)
+    folder = request.folder("fit", FILES)
     with terminal.progress("Fitting") as progress, terminal.interruptible():
         result = run_fit(
             scenario,
@@ -111,19 +95,9 @@ def fit(
         quantiles = result.forecast.assign_coords(origin=origin)
         csv["forecast.csv"] = [hubverse_frame(quantiles, result.attrs["target"], location)]
         document["forecast"] = csv["forecast.csv"][0].to_dict("records")
-    terminal.print_result(tables, (lambda: document) if as_json else None)
+    request.show(tables, lambda: document)
     if folder:
-        from epigames.report.bundle import bundle
-
-        flags = {
-            "forecast": forecast or None,
-            "simulate": simulate,
-            "effort": effort,
-            "seed": seed,
-            "game": game_files,
-        }
-        again = options.command_line("fit", **reading.flags(context), **flags)
-        files = bundle(result, csv, tables, again) | {
-            "fitted.toml": result.attrs["fitted_scenario"]
-        }
-        options.save(folder, files, as_json)
+        flags = {"data": file, "population": population, **reading.flags(), "simulate": simulate}
+        flags |= {"forecast": forecast, "location": location, "effort": effort, "seed": seed}
+        files = request.files(result, csv, tables, "fit", flags)
+        request.save(folder, files | {"fitted.toml": result.attrs["fitted_scenario"]})

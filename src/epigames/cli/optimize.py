@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from epigames.cli import options, terminal
+from epigames.cli.request import Request
 from epigames.errors import ComputationError
 
 if TYPE_CHECKING:
@@ -12,19 +13,15 @@ if TYPE_CHECKING:
 
     from epigames.report.tables import Table
 
-FILES = (*options.COMMON_FILES, "best.toml", "policy.csv", "metrics.csv", "tradeoff.csv")
+FILES = ("best.toml", "policy.csv", "metrics.csv", "tradeoff.csv")
 
 
 def optimize(
-    source: options.Source,
+    request: Request,
     tradeoff: Annotated[
         str | None, typer.Option(metavar="METRIC", help="Also trace the objective against this.")
     ] = None,
     seed: options.Seed = 0,
-    assignments: options.Set = None,
-    game_files: options.GameFiles = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
 ) -> None:
     """Search for the best policy once people react to it. Ctrl-C keeps the best so far.
 
@@ -33,29 +30,27 @@ def optimize(
     from epigames.analysis.design.optimize import optimize as run_optimize
     from epigames.report.tables import metrics_frame
 
-    scenario = options.open_scenario(source, assignments, game_files)
-    folder = options.open_folder(out, as_json, source, "optimize", FILES)
+    scenario = request.scenario()
+    folder = request.folder("optimize", FILES)
     try:
         with terminal.progress("Searching") as progress:
             result = run_optimize(scenario, tradeoff=tradeoff, seed=seed, progress=progress)
     except ComputationError as error:
         if error.attempt is not None:
-            _show(error.attempt, "closest", as_json)
+            _show(error.attempt, "closest", request)
         raise
     terminal.print_notes(result.attrs["notes"])
-    tables = _show(result, "best", as_json)
+    tables = _show(result, "best", request)
     if folder:
-        from epigames.report.bundle import bundle
-
         csv = {"policy.csv": [_policy(result)], "metrics.csv": [metrics_frame(result)]}
         if "cap" in result.dims:
             csv["tradeoff.csv"] = [_curve(result)]
-        again = options.command_line("optimize", tradeoff=tradeoff, seed=seed, game=game_files)
-        files = bundle(result, csv, tables, again) | {"best.toml": result.attrs["best_scenario"]}
-        options.save(folder, files, as_json)
+        flags = {"tradeoff": tradeoff, "seed": seed}
+        files = request.files(result, csv, tables, "optimize", flags)
+        request.save(folder, files | {"best.toml": result.attrs["best_scenario"]})
 
 
-def _show(result: "Dataset", winner: str, as_json: bool) -> list["Table"]:
+def _show(result: "Dataset", winner: str, request: Request) -> list["Table"]:
     from epigames.report.tables import Table, cell, comparison, runs_json, setting
 
     table, policy = comparison(result), _policy(result)
@@ -75,7 +70,7 @@ def _show(result: "Dataset", winner: str, as_json: bool) -> list["Table"]:
     if "cap" in result.dims:
         tables.append(Table.of(_curve(result), "The trade-off"))
         document["tradeoff"] = _curve(result).to_dict("records")
-    terminal.print_result(tables, (lambda: document) if as_json else None)
+    request.show(tables, lambda: document)
     return tables
 
 

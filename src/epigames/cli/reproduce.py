@@ -3,6 +3,7 @@
 import textwrap
 
 from epigames.cli import options, terminal
+from epigames.cli.request import Request, keep_compiled_code
 
 
 def reproduce(out: options.Out = None, as_json: options.Json = False) -> None:
@@ -12,8 +13,9 @@ def reproduce(out: options.Out = None, as_json: options.Json = False) -> None:
     """
     from epigames.papers import reproduce as papers
 
-    options.keep_compiled_code()
-    folder = options.open_folder(out, as_json, "papers", "reproduce", ["report.html", "claims.csv"])
+    keep_compiled_code()
+    request = Request("papers", out=out, as_json=as_json)
+    folder = request.folder("reproduce", ["claims.csv"])
     with terminal.progress("Reproducing") as progress, terminal.interruptible():
         chapters = papers.chapters(folder is not None, progress)
     claims = [claim for chapter in chapters for claim in chapter.claims]
@@ -24,4 +26,4 @@ def reproduce(out: options.Out = None, as_json: options.Json = False) -> None:
             print(f"{claim.id}  {claim.statement}\n    Holds: {papers.verdict(claim)}")
             print(textwrap.indent(papers.numbers(claim), "    "), end="\n\n")
     if folder:
-        options.save(folder, papers.files(chapters), as_json)
+        request.save(folder, papers.files(chapters))

@@ -5,15 +5,15 @@ from typing import Annotated, Any
 
 import typer
 
-from epigames.cli import data as reading
 from epigames.cli import options, terminal
+from epigames.cli.request import Request
 from epigames.errors import InputError
 
-FILES = (*options.COMMON_FILES, "trajectories.csv", "metrics.csv")
+FILES = ("trajectories.csv", "metrics.csv")
 
 
 def run(
-    source: options.Source,
+    request: Request,
     people: Annotated[
         float | None, typer.Option(metavar="N", help="Run a well-mixed crowd of so many people.")
     ] = None,
@@ -21,10 +21,10 @@ def run(
         Path | None, typer.Option(metavar="FILE", help="Run individuals on this edge list.")
     ] = None,
     runs: Annotated[
-        int | None, typer.Option(metavar="K", help="How often to run a crowd.  [default: 100]")
+        int | None, typer.Option(metavar="N", help="How often to run a crowd.  [default: 100]")
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(metavar="S", help="The seed of a crowd's draws.  [default: 0]")
+        int | None, typer.Option(metavar="N", help="The seed of a crowd's draws.  [default: 0]")
     ] = None,
     edge_columns: Annotated[
         str | None, typer.Option(metavar="A,B", help="The edge list's columns that name people.")
@@ -33,15 +33,11 @@ def run(
         bool | None,
         typer.Option("--header/--no-header", help="Whether the edge list starts with headings."),
     ] = None,
-    sheet: reading.Sheet = None,
-    encoding: reading.Encoding = None,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
     step_check: Annotated[
         bool, typer.Option(help="Note when the headline metrics move at a much finer step.")
     ] = True,
-    assignments: options.Set = None,
-    game_files: options.GameFiles = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
 ) -> None:
     """Run a scenario's baseline and variants, and compare them.
 
@@ -53,13 +49,13 @@ def run(
     from epigames.analysis.step_check import step_notes
     from epigames.report import tables
 
-    scenario = options.open_scenario(source, assignments, game_files)
+    scenario = request.scenario()
     layout = {"header": header, "sheet": sheet, "encoding": encoding}
     crowd: dict[str, Any] = {"people": people, "runs": runs, "seed": seed}
     graph = _graph(network, edge_columns, layout)
     finite = people is not None or graph is not None
     files, tag = ((*FILES, "replicates.csv"), "-crowd") if finite else (FILES, "")
-    folder = options.open_folder(out, as_json, source, "run", files, tag)
+    folder = request.folder("run", files, tag)
     with terminal.progress("Running") as progress, terminal.interruptible():
         result = compare(scenario, **crowd, network=graph, progress=progress)
         if step_check and not graph:
@@ -73,10 +69,8 @@ def run(
         shown, document = crowd_tables.summaries(result), crowd_tables.document(result)
     else:
         shown, document = [tables.comparison(result)], {"runs": tables.runs_json(result)}
-    terminal.print_result(shown, (lambda: document) if as_json else None)
+    request.show(shown, lambda: document)
     if folder:
-        from epigames.report.bundle import bundle
-
         csv = {
             "trajectories.csv": tables.tidy_frames(result),
             "metrics.csv": [tables.metrics_frame(result)],
@@ -84,16 +78,9 @@ def run(
         if finite:
             csv["replicates.csv"] = [crowd_tables.replicates_frame(result)]
             crowd = {name: result.attrs[name] for name in crowd}
-        again = options.command_line(
-            "run",
-            **crowd,
-            network=network,
-            edge_columns=edge_columns,
-            **layout,
-            no_header=header is False,
-            game=game_files,
-        )
-        options.save(folder, bundle(result, csv, shown, again), as_json)
+        flags = {**crowd, "network": network, "edge_columns": edge_columns, **layout}
+        flags["no_header"] = header is False
+        request.save(folder, request.files(result, csv, shown, "run", flags))
 
 
 def _graph(path: Path | None, columns: str | None, layout: dict[str, Any]) -> Any:

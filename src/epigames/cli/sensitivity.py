@@ -6,13 +6,14 @@ import typer
 
 from epigames.cli import options, terminal
 from epigames.cli.ranges import parse_vary
+from epigames.cli.request import Request
 from epigames.errors import InputError
 
-FILES = (*options.COMMON_FILES, "sensitivity.csv")
+FILES = ("sensitivity.csv",)
 
 
 def sensitivity(
-    source: options.Source,
+    request: Request,
     metric: options.Metric = "peak_infected",
     vary: Annotated[
         list[str] | None,
@@ -20,12 +21,8 @@ def sensitivity(
             metavar="NAME=LOW:HIGH", help="A range, in place of [uncertainty]. May be repeated."
         ),
     ] = None,
-    points: Annotated[int, typer.Option(help="Base points: a power of two.")] = 1024,
+    points: Annotated[int, typer.Option(metavar="N", help="Base points: a power of two.")] = 1024,
     seed: options.Seed = 0,
-    assignments: options.Set = None,
-    game_files: options.GameFiles = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
 ) -> None:
     """Find which settings a metric's uncertainty comes from, by Sobol indices.
 
@@ -34,13 +31,10 @@ def sensitivity(
     from epigames.analysis.sensitivity import sensitivity as run_sensitivity
     from epigames.report.tables import Table
 
-    scenario, ranges = (
-        options.open_scenario(source, assignments, game_files),
-        parse_vary(vary, ranges=True),
-    )
+    scenario, ranges = (request.scenario(), parse_vary(vary, ranges=True))
     if not all(isinstance(ends, tuple) for ends in ranges.values()):
         raise InputError("Give each --vary as NAME=LOW:HIGH.")
-    folder = options.open_folder(out, as_json, source, "sensitivity", FILES)
+    folder = request.folder("sensitivity", FILES)
     with terminal.progress("Sampling") as progress:
         result = run_sensitivity(
             scenario, ranges, metric=metric, points=points, seed=seed, progress=progress
@@ -49,14 +43,8 @@ def sensitivity(
     frame = result.to_dataframe().sort_values("total_order", ascending=False)
     table = Table.of(frame.reset_index(), "Errors are half-widths of 95% intervals.")
     document = {"metric": metric, "indices": frame.to_dict("index")}
-    terminal.print_result([table], (lambda: document) if as_json else None)
+    request.show([table], lambda: document)
     if folder:
-        from epigames.report.bundle import bundle
-
-        flags = {"metric": metric, "vary": vary, "points": points, "seed": seed, "game": game_files}
-        again = options.command_line("sensitivity", **flags)
-        options.save(
-            folder,
-            bundle(result, {"sensitivity.csv": [frame.reset_index()]}, [table], again),
-            as_json,
-        )
+        flags = {"metric": metric, "vary": vary, "points": points, "seed": seed}
+        csv = {"sensitivity.csv": [frame.reset_index()]}
+        request.save(folder, request.files(result, csv, [table], "sensitivity", flags))

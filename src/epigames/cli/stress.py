@@ -6,17 +6,16 @@ from typing import Annotated, Any
 import typer
 
 from epigames.cli import options, terminal
+from epigames.cli.request import Request
 
 
 def stress(
-    source: options.Source,
+    request: Request,
     metric: options.Metric = "peak_infected",
-    draws: Annotated[int, typer.Option(help="How many draws of the parameters.")] = 256,
+    draws: Annotated[
+        int, typer.Option(metavar="N", help="How many draws of the parameters.")
+    ] = 256,
     seed: options.Seed = 0,
-    assignments: options.Set = None,
-    game_files: options.GameFiles = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
 ) -> None:
     """Test whether each variant's effect survives other steps, rules, beliefs and parameters.
 
@@ -25,10 +24,8 @@ def stress(
     from epigames.analysis.stress import stress as run_stress
     from epigames.report.tables import Table
 
-    scenario = options.open_scenario(source, assignments, game_files)
-    folder = options.open_folder(
-        out, as_json, source, "stress", (*options.COMMON_FILES, "stress.csv")
-    )
+    scenario = request.scenario()
+    folder = request.folder("stress", ["stress.csv"])
     with terminal.progress("Stressing") as progress, terminal.interruptible():
         result = run_stress(scenario, metric, draws=draws, seed=seed, progress=progress)
     terminal.print_notes(result.attrs["notes"])
@@ -52,18 +49,12 @@ def stress(
             "trials": frame[frame.variant == name].drop(columns="variant").to_dict("records"),
         }
 
-    if as_json:
+    if request.as_json:
         comparisons = {name: comparison(name) for name in result.variant.values.tolist()}
         terminal.print_json({"metric": metric, "comparisons": comparisons})
     else:
         terminal.print_table(table)
         print(*map(textwrap.fill, sentences), sep="\n\n", end="\n\n")
     if folder:
-        from epigames.report.bundle import bundle
-
-        again = options.command_line(
-            "stress", metric=metric, draws=draws, seed=seed, game=game_files
-        )
-        options.save(
-            folder, bundle(result, {"stress.csv": [frame]}, [table], again, sentences), as_json
-        )
+        flags, csv = {"metric": metric, "draws": draws, "seed": seed}, {"stress.csv": [frame]}
+        request.save(folder, request.files(result, csv, [table], "stress", flags, sentences))

@@ -9,14 +9,15 @@ import typer
 
 from epigames.cli import options, terminal
 from epigames.cli.ranges import parse_vary
+from epigames.cli.request import Request
 
-FILES = (*options.COMMON_FILES, "sweep.csv")
+FILES = ("sweep.csv",)
 MOST_ROWS_SHOWN = 30
 MOST_HELD = 50_000  # a larger sweep stays on disk, and a tenth as many of its points are drawn
 
 
 def sweep(
-    source: options.Source,
+    request: Request,
     vary: options.Vary = None,
     sample: Annotated[
         str | None,
@@ -24,18 +25,16 @@ def sweep(
             metavar="sobol|latin", help="Sample in place of a grid. --vary then takes LOW:HIGH."
         ),
     ] = None,
-    points: Annotated[int | None, typer.Option(help="How many points to sample.")] = None,
+    points: Annotated[
+        int | None, typer.Option(metavar="N", help="How many points to sample.")
+    ] = None,
     seed: options.Seed = 0,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
-    chunk: Annotated[int | None, typer.Option(help="Points per chunk.")] = None,
-    assignments: options.Set = None,
-    game_files: options.GameFiles = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
+    chunk: Annotated[int | None, typer.Option(metavar="N", help="Points per chunk.")] = None,
 ) -> None:
-    """Run a scenario's baseline over a grid or a sample of settings. An interrupted sweep resumes.
+    """Run a scenario's baseline over a grid or a sample of settings. It resumes if interrupted.
 
     Example: epigames sweep vaccination-testing --vary rate=0.5,1 --vary discount=0.9:0.99:10
     """
@@ -44,10 +43,10 @@ def sweep(
     from epigames.analysis.sweeping.plan import Plan
     from epigames.report import tables
 
-    scenario = options.open_scenario(source, assignments, game_files)
+    scenario = request.scenario()
     plan = Plan(scenario, parse_vary(vary, ranges=bool(sample)), sample, points, seed, chunk)
     # Each sweep has a folder of its own, so that the same command finds its chunks again.
-    folder = options.open_folder(out, as_json, source, "sweep", FILES, f"-{plan.fingerprint[:8]}")
+    folder = request.folder("sweep", FILES, f"-{plan.fingerprint[:8]}")
     if folder is None:
         check_size(plan.design.size, 20 * MOST_HELD)
     parts = Parts(folder.path) if folder else None
@@ -66,22 +65,14 @@ def sweep(
     def document() -> dict[str, Any]:
         return summary | {"points": frame.to_dict("records") if whole else None}
 
-    terminal.print_result([table], document if as_json else None)
+    request.show([table], document)
     if folder and parts:
-        from epigames.report.bundle import bundle
-
-        flags = {
-            "vary": vary,
-            "sample": sample,
-            "points": points,
-            "seed": seed or None,
-            "chunk": chunk,
-        }
-        again = options.command_line("sweep", **flags, game=game_files)
-        files = bundle(result, {"sweep.csv": map(tables.metrics_frame, parts)}, [table], again)
+        flags = {"vary": vary, "sample": sample, "points": points, "seed": seed, "chunk": chunk}
+        csv = {"sweep.csv": map(tables.metrics_frame, parts)}
+        files = request.files(result, csv, [table], "sweep", flags)
         if not whole:
             del files["result.nc"]
-        options.save(folder, files, as_json)
+        request.save(folder, files)
 
 
 def _run(plan: Any, parts: Any, scheduler: str | None, whole: bool) -> Any:

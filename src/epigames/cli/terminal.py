@@ -39,15 +39,6 @@ def print_notes(notes: str) -> None:
         print(f"Note: {note}", file=sys.stderr)
 
 
-def print_result(tables: Sequence["Table"], document: Callable[[], Any] | None) -> None:
-    """The JSON document if there is one, and else the tables."""
-    if document:
-        print_json(document())
-        return
-    for table in tables:
-        print_table(table)
-
-
 @_reader_may_leave()
 def print_json(document: Any) -> None:
     print(json.dumps(_strict(document), allow_nan=False, indent=2))

@@ -215,3 +215,9 @@ def check_sum(key: str, shares: Any) -> None:
     """Refuse shares that do not add up to 1, beyond what typing six digits explains."""
     if abs(np.sum(shares) - 1) > 1e-5:
         raise InputError(f"{key} adds up to {np.sum(shares):.6g}: give shares that add up to 1.")
+
+
+def evenly(quantiles: Any, low: float, high: float, whole: bool) -> Any:
+    """The quantiles of an even spread over a range, or over its whole numbers."""
+    values = low + quantiles * (high - low + whole)
+    return np.minimum(np.floor(values) if whole else values, high)

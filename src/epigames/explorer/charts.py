@@ -14,6 +14,8 @@ from epigames.report.style import COLOURS
 
 Curves = dict[str, np.ndarray]
 
+RARE = 0.005
+
 
 class Chart:
     """Its curves are rows of one table, so that a redraw sends data and builds nothing."""
@@ -38,13 +40,26 @@ class Chart:
         self._now, self._pinned = (ColumnDataSource(_rows(None, {}, {})) for _ in range(2))
         self._measures = ColumnDataSource({"x": []})
         plot.vspan(x="x", source=self._measures, color="#777777", line_dash="dotted")
-        pen: dict[str, Any] = {"xs": "day", "ys": "share", "color": "colour", "line_width": 2}
+        pen: dict[str, Any] = {"xs": "day", "ys": "share", "color": "colour", "line_width": 1.6}
         plot.multi_line(**pen, source=self._pinned, line_dash="dashed", alpha=0.6)
         plot.multi_line(**pen, source=self._now, legend_field="label")
-        plot.legend.update(label_text_font_size="12px", padding=0, margin=4, glyph_width=14)
+        plot.legend.update(
+            label_text_font_size="12px",
+            padding=0,
+            margin=4,
+            glyph_width=14,
+            spacing=8,
+            label_height=8,
+            glyph_height=8,
+        )
 
     def show(self, bench: Bench, now: Curves, pinned: Curves) -> None:
+        # An action keeps its colour while others come and go.
         colours, scenario = dict(zip(now, COLOURS, strict=False)), bench.now.scenario
+        taken = [
+            label for label in now if max(now[label].mean(), np.mean(pinned.get(label, 0))) > RARE
+        ]
+        colours = {label: colours[label] for label in taken or colours}
         self._now.data = _rows(bench.now.run.time.values, now, colours)
         self._pinned.data = _rows(bench.pinned and bench.pinned.run.time.values, pinned, colours)
         self._measures.data = {"x": [c.day(scenario["start"]) for c in scenario["change"] or ()]}
@@ -61,9 +76,7 @@ def behaviour(run: xr.Dataset, group: str) -> Curves:
     names = json.loads(run.attrs["figure"])["action_names"]
     policy, actions = run.policy.sel(group=group).values, run.action.values.tolist()
     most_used = np.sort(np.argsort(-policy.mean(0), kind="stable")[: len(COLOURS)])
-    return {
-        names.get(actions[i], actions[i]): policy[:, i] for i in most_used if policy[:, i].any()
-    }
+    return {names.get(actions[i], actions[i]): policy[:, i] for i in most_used}
 
 
 def _rows(days: Any, curves: Curves, colours: dict[str, str]) -> dict[str, list[Any]]:

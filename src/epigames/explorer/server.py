@@ -6,6 +6,8 @@ from pathlib import Path
 
 from bokeh.application import Application
 from bokeh.application.handlers import FunctionHandler
+from bokeh.core.validation import silence
+from bokeh.core.validation.warnings import EMPTY_LAYOUT
 from bokeh.document import Document
 from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
@@ -44,6 +46,7 @@ class Explorer:
 
     def serve(self) -> None:
         """Until the process ends."""
+        silence(EMPTY_LAYOUT)  # a list of measures may well be empty
         asyncio.set_event_loop(asyncio.new_event_loop())
         application = BokehTornado(
             {"/": Application(FunctionHandler(self._visit))},

@@ -43,7 +43,7 @@ def draw_crowd(figure: Figure, result: xr.Dataset) -> None:
     labels = ["Share infected", "Share infected, crowd less mean field", "Share of runs"]
     labels[2:2] = [_choice_label(result, choice)] if choice else []
     for axes, label in zip(grid[:, 0], labels, strict=True):
-        axes.set_ylabel(wrapped(label, 22))
+        axes.set_ylabel("\n".join(wrapped(line, 24) for line in label.splitlines()))
     grid[0, 0].set_ylim(bottom=0)
     legend = dict(zip(*grid[0, 0].get_legend_handles_labels()[::-1], strict=True))
     figure.legend(legend.values(), legend, loc="outside lower center", ncols=len(legend))
@@ -95,4 +95,4 @@ def _liveliest_choice(result: xr.Dataset) -> dict[str, str]:
 def _choice_label(result: xr.Dataset, choice: dict[str, str]) -> str:
     game = json.loads(result.attrs["figure"])
     group = game["state_names"].get(choice["group"], choice["group"])
-    return f"Share of {group}: {game['action_names'].get(choice['action'], choice['action'])}"
+    return f"Share of {group}:\n{game['action_names'].get(choice['action'], choice['action'])}"

@@ -80,9 +80,9 @@ def comparison(result: xr.Dataset) -> Table:
 
 
 def tidy_frames(result: xr.Dataset) -> Iterator[pd.DataFrame]:
-    """Every trajectory but a crowd's single ones, a row per number, in pieces of equal columns."""
+    """Every trajectory, a row per number, in pieces that share their columns."""
     series = {name: v for name, v in result.data_vars.items() if "time" in v.dims}
-    series = {name: v for name, v in series.items() if "replicate" not in v.dims}
+    series = {name: v for name, v in series.items() if not _bulky(v)}
     dimensions = dict.fromkeys(d for v in series.values() for d in v.dims)
     labels = [d for d in dimensions if d not in ("run", "time")]
     dated = "date" in result.coords
@@ -94,6 +94,11 @@ def tidy_frames(result: xr.Dataset) -> Iterator[pd.DataFrame]:
             if dated:
                 frame["date"] = frame["date"].dt.strftime("%Y-%m-%d")
             yield frame.reindex(columns=columns)
+
+
+def _bulky(variable: xr.DataArray) -> bool:
+    """A crowd's single runs and the bands of its policy, which only the NetCDF file keeps."""
+    return "replicate" in variable.dims or {"quantile", "group"} <= set(variable.dims)
 
 
 def write_csv(frames: Iterable[pd.DataFrame], file: BinaryIO) -> None:

@@ -12,7 +12,7 @@ from epigames.core.model import Model
 from epigames.core.stepping import Stepper
 from epigames.core.timeline import Period
 from epigames.errors import InputError, shown, within
-from epigames.scenario.schema import Date, Schema, flatten
+from epigames.scenario.schema import Date, Schema, flatten, numbered_entry
 
 MOST_CHANGES = 10_000
 
@@ -143,12 +143,8 @@ def same(one: Any, other: Any) -> bool:
 
 def edited(changes: Sequence[Change], key: str, value: Any, schema: Schema) -> tuple[Change, ...]:
     """The changes with one entry set, by a key such as `change.2.day`."""
-    _, number, name = [*key.split(".", 2), "", ""][:3]
-    if number not in [str(index + 1) for index in range(len(changes))] or not name:
-        raise InputError(
-            f"{key} names none of the {len(changes)} changes. Write, say, change.1.day."
-        )
-    old = changes[int(number) - 1]
+    index, name = numbered_entry(key, len(changes), "day")
+    old = changes[index]
     when = {"date" if isinstance(old.when, datetime.date) else "day": old.when}
     entry = {**old.values, "reset_behaviour": old.reset_behaviour} | (
         {} if name in ("day", "date") else when

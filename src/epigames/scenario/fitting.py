@@ -6,10 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from epigames.core.domains import NONNEGATIVE, POSITIVE, Choice, Count, Number, Text, checked, plain
+from epigames.core.domains import (
+    NONNEGATIVE,
+    POSITIVE,
+    Choice,
+    Count,
+    Number,
+    Text,
+    checked,
+    evenly,
+    plain,
+)
 from epigames.data.series import Series
 from epigames.errors import InputError, shown, unknown, within
 from epigames.scenario.scenario import Scenario
+from epigames.scenario.schema import numbered_entry
 from epigames.scenario.series import READING, series_in
 
 SHAPES = ("uniform", "log_uniform", "normal")
@@ -65,9 +76,7 @@ class Prior:
 
             low, high = ndtr((np.array([self.interval.low, self.interval.high]) - a) / b)
             return a + b * ndtri(low + np.clip(quantile, 1e-9, 1 - 1e-9) * (high - low))
-        if self.interval.whole:
-            return np.minimum(np.floor(a + quantile * (b - a + 1)), b)
-        return np.minimum(a + quantile * (b - a), b)
+        return evenly(quantile, a, b, self.interval.whole)
 
 
 @dataclass(frozen=True)
@@ -151,10 +160,8 @@ def free_number(scenario: Scenario, name: str) -> tuple[str, Number]:
         )
     prefix = ""
     if name.startswith("change."):
-        _, number, name = [*name.split(".", 2), ""][:3]
-        if number not in [str(n + 1) for n in range(len(scenario["change"] or ()))]:
-            raise InputError(f"There is no change {shown(number)}. They are numbered from 1.")
-        prefix = f"change.{number}."
+        index, name = numbered_entry(name, len(scenario["change"] or ()), "day")
+        prefix = f"change.{index + 1}."
         if name == "day":
             return f"{prefix}day", Number(1, 100_000, whole=True)
     key = schema.full_key(name)

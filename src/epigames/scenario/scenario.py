@@ -121,7 +121,7 @@ class Scenario:
 
     def differences_from(self, other: "Scenario") -> dict[str, Any]:
         """What a variant of `other` must set to run as this scenario does."""
-        empty = {"change": (), "trigger": (), "series": {}}
+        empty: dict[str, Any] = {"change": (), "trigger": (), "series": {}}
         unset = {key: 0.0 if key.startswith("initial.") else empty.get(key) for key in other._given}
         unset = {key: value for key, value in unset.items() if not key.startswith("learning.")}
         found = differences(unset | self._settings, other._settings)

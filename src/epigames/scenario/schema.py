@@ -174,3 +174,13 @@ def check_format(version: Any) -> None:
         )
     if type(version) is not int or version != FORMAT:
         raise InputError(f"format = {shown(version)} is not allowed: give {FORMAT}.")
+
+
+def numbered_entry(key: str, count: int, example: str) -> tuple[int, str]:
+    """The index and the name in a key such as `change.2.day`, among `count` entries."""
+    kind, number, name = [*key.split(".", 2), "", ""][:3]
+    if number not in [str(index + 1) for index in range(count)] or not name:
+        raise InputError(
+            f"{key} names none of the {count} {kind}s. Write, say, {kind}.1.{example}."
+        )
+    return int(number) - 1, name

@@ -9,7 +9,7 @@ from epigames.core.domains import Count, Number, Text, checked
 from epigames.core.model import Model
 from epigames.core.triggers import Trigger
 from epigames.errors import InputError, shown, within
-from epigames.scenario.schema import Schema, flatten
+from epigames.scenario.schema import Schema, flatten, numbered_entry
 
 MOST_TRIGGERS = 20
 OWN_KEYS = ("quantity", "on", "off", "delay")
@@ -58,12 +58,8 @@ def edited(
     """The triggers with entries set, by keys such as `trigger.1.on`."""
     changed = [dict(entry) for entry in entries]
     for key, value in edits.items():
-        _, number, name = [*key.split(".", 2), ""][:3]
-        if number not in [str(index + 1) for index in range(len(entries))] or not name:
-            raise InputError(
-                f"{key} names none of the {len(entries)} triggers. Write, say, trigger.1.on."
-            )
-        changed[int(number) - 1][schema.full_key(name, OWN_KEYS)] = value
+        index, name = numbered_entry(key, len(entries), "on")
+        changed[index][schema.full_key(name, OWN_KEYS)] = value
     return parse_triggers(changed, schema)
 
 

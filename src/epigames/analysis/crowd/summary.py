@@ -11,7 +11,6 @@ from epigames.analysis.trajectories import policy_table
 from epigames.core.game import Game
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-TAKE_OFF = 0.1  # infections per person
 
 
 def with_spread(
@@ -24,9 +23,9 @@ def with_spread(
     outcome = np.column_stack([each["metrics"][name] for name in names])
     flows = [tuple(name.split("->")) for name in mean.transition.values]
     extinct = np.sum([shares[state] for state in carriers(game, flows)], axis=0) == 0
-    early = extinct[:, -1] & (each["metrics"]["total_infections"] < TAKE_OFF - 1e-12)
+    early = extinct[:, -1] & (each["metrics"]["total_infections"] < _take_off(field) - 1e-12)
     gap = np.sqrt(np.mean((infected - field.infected.values) ** 2, axis=1))
-    expected = [*(field[name].item() for name in results.metric_names(game)), *field.final.values]
+    expected = list(results.columns_of(field, game).values())
 
     def metric(label: str, values: np.ndarray) -> Any:
         return (), values.mean(), {"long_name": label, "role": "metric"}
@@ -52,6 +51,11 @@ def with_spread(
         variables["policy_band"] = (("quantile", *mean.policy.dims), table)
     labels = {"replicate": np.arange(len(outcome)), "quantile": list(QUANTILES), "metric": names}
     return mean.assign_coords(labels).assign(variables)
+
+
+def _take_off(field: xr.Dataset) -> float:
+    """The infections per person that make an outbreak. A small one in the mean field is one too."""
+    return min(0.1, field.total_infections.item() / 2) if field.peak_day > 0 else 0.1
 
 
 def carriers(game: Game, flows: Collection[Any]) -> list[str]:

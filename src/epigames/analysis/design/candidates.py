@@ -9,6 +9,7 @@ import numpy as np
 from epigames.analysis import results, uncertainty
 from epigames.analysis.metrics import evaluate
 from epigames.analysis.simulate import simulate
+from epigames.core.domains import evenly
 from epigames.core.problem import Problem
 from epigames.errors import ComputationError, InputError, unknown
 from epigames.scenario.optimizing import Brief
@@ -68,8 +69,7 @@ class Candidates:
             part = cube[:, start : (start := start + math.prod(lever.shape))].reshape(
                 -1, *lever.shape
             )
-            values = lever.low + part * (lever.high - lever.low + lever.whole)
-            values = np.minimum(np.floor(values) if lever.whole else values, lever.high)
+            values = evenly(part, lever.low, lever.high, lever.whole)
             # Exactly the usual value, so that doing nothing costs nothing.
             near = np.abs(values - lever.usual) < 1e-12 * (lever.high - lever.low)
             values = np.where(near, lever.usual, values)
@@ -119,10 +119,7 @@ class Candidates:
         except (InputError, ComputationError):
             found = dict.fromkeys(results.column_names(self.scenario.game), np.nan)
         else:
-            found = {name: run[name].item() for name in results.metric_names(self.scenario.game)}
-            found |= {
-                f"final_{s}": run.final.sel(state=s).item() for s in self.scenario.game.states
-            }
+            found = results.columns_of(run, self.scenario.game)
         return self._with_cost(point[None], {name: np.array([[x]]) for name, x in found.items()})
 
     def judge(self, metrics: Metrics) -> tuple[np.ndarray, np.ndarray]:

@@ -13,10 +13,9 @@ from epigames.analysis.simulate import simulate
 from epigames.analysis.trajectories import join_runs
 from epigames.core.batching import Progress
 from epigames.core.domains import SEED, checked
-from epigames.errors import ComputationError, InputError
+from epigames.errors import ComputationError
 from epigames.scenario.optimizing import Brief
-from epigames.scenario.reading import parse_document
-from epigames.scenario.scenario import Scenario, as_scenario, from_document
+from epigames.scenario.scenario import Scenario, as_scenario
 
 BEST, NOTHING, CONSTANT, NAIVE = (
     "best found",
@@ -96,9 +95,7 @@ def optimize(
 
 def best_scenario(result: xr.Dataset) -> Scenario:
     """The best policy found, as an ordinary scenario."""
-    if "best_scenario" not in getattr(result, "attrs", {}):
-        raise InputError("best_scenario takes the result of optimize.")
-    return from_document(parse_document(result.attrs["best_scenario"]))
+    return results.held_scenario(result, "best_scenario", "optimize")
 
 
 def _spread(brief: Brief, constant: np.ndarray) -> np.ndarray:
@@ -114,10 +111,7 @@ def _compared(candidates: Candidates, points: dict[str, np.ndarray]) -> xr.Datas
     for name in (BEST, NOTHING, CONSTANT, NAIVE):
         point = points.get(name)
         run = simulate(scenario if point is None else candidates.scenario_at(point))
-        metrics = {key: run[key].item() for key in results.metric_names(scenario.game)}
-        metrics |= {
-            f"final_{state}": run.final.sel(state=state).item() for state in scenario.game.states
-        }
+        metrics = results.columns_of(run, scenario.game)
         metrics["cost"] = 0.0 if point is None else candidates.cost(point[None], metrics).item()
         schedules = candidates.schedules(points[BEST if point is None else name][None])
         settings: dict[str, np.ndarray] = {}

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epigames.analysis.design.candidates import Candidates
+from epigames.analysis.evolution import evolve
 from epigames.core.batching import cores
 
 SEARCHES = 2
@@ -65,16 +66,12 @@ class Searcher:
         self, candidates: Candidates, steps: list[Any], runs: int, starts: np.ndarray
     ) -> np.ndarray:
         """The last populations' distinct policies, the best first."""
-        from scipy.optimize import differential_evolution
-
         size = max(POPULATION // candidates.repeats, 16)
 
         def loss(points: np.ndarray) -> np.ndarray:
-            judged = np.array(
-                [candidates.judge(candidates.batch(points.T, step)) for step in steps]
-            )
+            judged = np.array([candidates.judge(candidates.batch(points, step)) for step in steps])
             objective, breach = judged[:, 0].min(0), judged[:, 1].max(0)
-            self.spend(points.shape[1] * candidates.repeats)
+            self.spend(len(points) * candidates.repeats)
             # Caps come first. Among equal breaches the objective still decides.
             penalty = np.where(breach > 0, INFEASIBLE * (1 + np.minimum(breach, 1e6)), 0)
             return penalty - np.nan_to_num(objective, neginf=0)
@@ -83,22 +80,16 @@ class Searcher:
             rng = np.random.default_rng([self.seed, number])
             first = rng.uniform(size=(size, candidates.dimensions))
             first[: min(len(starts), size // 2)] = starts[: size // 2]
-            return differential_evolution(
+            return evolve(
                 loss,
-                [(0, 1)] * candidates.dimensions,
-                strategy="randtobest1bin",
-                init=first,
-                maxiter=max(runs // (SEARCHES * size * candidates.repeats) - 1, 1),
-                tol=0,
+                first,
+                max(runs // (SEARCHES * size * candidates.repeats) - 1, 1),
+                rng,
                 atol=1e-7,
-                polish=False,
-                vectorized=True,
-                updating="deferred",
                 callback=lambda intermediate_result: self.interrupted.is_set(),
-                rng=rng,
             )
 
-        loss(np.full((candidates.dimensions, 1), 0.5))  # alone, so that it compiles once
+        loss(np.full((1, candidates.dimensions), 0.5))  # alone, so that it compiles once
         with ThreadPoolExecutor(cores()) as pool:
             searches = [pool.submit(search, number) for number in range(SEARCHES)]
             try:

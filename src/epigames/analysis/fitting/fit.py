@@ -15,8 +15,7 @@ from epigames.core.batching import Progress
 from epigames.core.domains import SEED, Count, Number, checked
 from epigames.data.series import Series
 from epigames.errors import InputError
-from epigames.scenario.reading import parse_document
-from epigames.scenario.scenario import Scenario, as_scenario, from_document
+from epigames.scenario.scenario import Scenario, as_scenario
 
 POPULATION, EFFORT = Number(1, 1e11), Number(0.01, 100)
 POOR_FIT, SHORT_EFFORT = 0.5, 0.5
@@ -75,9 +74,7 @@ def fit(
 
 def fitted_scenario(result: xr.Dataset) -> Scenario:
     """A fit's scenario at its best values, with posterior draws as its uncertainty."""
-    if "fitted_scenario" not in getattr(result, "attrs", {}):
-        raise InputError("fitted_scenario takes the result of fit.")
-    return from_document(parse_document(result.attrs["fitted_scenario"]))
+    return results.held_scenario(result, "fitted_scenario", "fit")
 
 
 def check_forecastable(calibration: Calibration) -> None:

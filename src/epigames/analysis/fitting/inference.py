@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epigames.analysis.evolution import evolve
 from epigames.core.batching import Progress, cores
 from epigames.errors import ComputationError
 
@@ -35,23 +36,16 @@ def infer(
 ) -> Posterior:
     """Every search and ensemble has a seed of its own, so the number of cores does not matter."""
     import emcee
-    from scipy.optimize import differential_evolution
 
     def search(number: int) -> tuple[float, np.ndarray]:
         rng = np.random.default_rng([seed, number])
-        found = differential_evolution(
-            lambda points: np.minimum(-log_likelihood(points.T), UNFIT),
-            [(0, 1)] * dimensions,
-            strategy="randtobest1bin",
-            init=rng.uniform(size=(POPULATION, dimensions)),
-            maxiter=max(round(GENERATIONS * min(effort, 1) ** 0.5), 20),
+        found = evolve(
+            lambda points: np.minimum(-log_likelihood(points), UNFIT),
+            rng.uniform(size=(POPULATION, dimensions)),
+            max(round(GENERATIONS * min(effort, 1) ** 0.5), 20),
+            rng,
             recombination=0.9,
-            tol=0,
             atol=0.02,
-            polish=False,
-            vectorized=True,
-            updating="deferred",
-            rng=rng,
         )
         return -found.fun, found.x
 

@@ -1,0 +1,110 @@
+"""What every command on a scenario does: open it, claim a folder, show a result, and save it."""
+
+import os
+import re
+import shlex
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from epigames.cli import options, terminal
+from epigames.report.folder import Content, Folder
+from epigames.scenario.reading import parse_value, split_assignment
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+    from epigames.report.tables import Table
+    from epigames.scenario.scenario import Scenario
+
+COMMON_FILES = ("result.nc", "figure.png", "report.html", "scenario.toml")
+
+
+@dataclass(frozen=True)
+class Request:
+    source: options.Source
+    assignments: options.Set = None
+    game_files: options.GameFiles = None
+    out: options.Out = None
+    as_json: options.Json = False
+
+    def scenario(self) -> "Scenario":
+        from epigames.scenario.registry import register_file
+        from epigames.scenario.scenario import load
+
+        keep_compiled_code()
+        for path in self.game_files or ():
+            register_file(path)
+        pairs = (split_assignment(text, "--set", "KEY=VALUE") for text in self.assignments or ())
+        overrides = {key: parse_value(value) for key, value in pairs}
+        return load(self.source).set(overrides) if overrides else load(self.source)
+
+    def folder(self, command: str, files: Iterable[str], tag: str = "") -> Folder | None:
+        """Where the results will go, checked before any work; None if no files are wanted."""
+        if self.out is None and self.as_json:
+            return None
+        stem = re.sub(r"[^\w-]+", "-", Path(self.source).stem).strip("-") or "run"
+        suffix = "" if command == "run" else f"-{command}"
+        folder = Folder(self.out or Path("results", stem + suffix + tag), command)
+        folder.check([*COMMON_FILES, *files])
+        return folder
+
+    def show(self, tables: Sequence["Table"], document: Callable[[], Any]) -> None:
+        if self.as_json:
+            terminal.print_json(document())
+            return
+        for table in tables:
+            terminal.print_table(table)
+
+    def files(
+        self,
+        result: "Dataset",
+        csv: Mapping[str, Any],
+        tables: Sequence["Table"],
+        command: str,
+        flags: Mapping[str, Any],
+        findings: Sequence[str] = (),
+    ) -> dict[str, Content]:
+        """A result's usual files. Its scenario names the command and flags that make it again."""
+        from epigames.report.bundle import bundle
+
+        again = _command_line(command, {**flags, "game": self.game_files})
+        return bundle(result, csv, tables, again, findings)
+
+    def save(self, folder: Folder, files: Mapping[str, Content]) -> None:
+        folder.write(files)
+        stream = sys.stderr if self.as_json else sys.stdout
+        named = {"Figure": "figure.png", "Report": "report.html"}
+        for label, name in named.items():
+            if name in files:
+                print(f"{label}: {folder.path / name}", file=stream)
+        others = [name for name in files if name not in named.values()]
+        print(f"Also in {folder.path}: {', '.join(others)}", file=stream)
+
+
+def keep_compiled_code() -> None:
+    """Let later commands reuse what this one compiles, where the user has a cache folder."""
+    import jax
+    from platformdirs import user_cache_path
+
+    from epigames.core.batching import processor
+
+    folder = Path(os.environ.get("EPIGAMES_CACHE") or user_cache_path("epigames")) / processor()
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    except OSError:
+        return
+    if os.access(folder, os.W_OK):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+
+
+def _command_line(command: str, flags: Mapping[str, Any]) -> str:
+    words = ["epigames", command, "scenario.toml"]
+    for name, given in flags.items():
+        for value in given if isinstance(given, list) else [given]:
+            if value is not None and value is not False:
+                words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
+    return "".join(c if c.isprintable() else " " for c in shlex.join(words))
