@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint bench docs
+.PHONY: demo test test-long lint bench docs manual
 
 demo: .venv/.product
 	$(BIN)/epigames run vaccination-testing
@@ -21,7 +21,10 @@ lint: .venv/.tools
 bench: .venv/.tools
 	$(BIN)/python -m benchmarks $(ONLY)
 
-# Rewrites the parameter tables in docs/games/ from the declarations.
+manual: .venv/.tools
+	$(BIN)/mkdocs build --strict
+
+# Rewrites what docs/ takes from the declarations.
 docs: .venv/.product
 	$(BIN)/python -m docs.generate
 
@@ -34,5 +37,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.tools: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[test,lint]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[test,lint,docs]'
 	@touch $@ .venv/.product

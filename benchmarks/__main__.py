@@ -3,6 +3,14 @@
 import importlib
 import sys
 
-for name in sys.argv[1:] or ["engine", "scaling", "equilibria", "sweeps", "crowds", "reading"]:
+for name in sys.argv[1:] or [
+    "engine",
+    "scaling",
+    "equilibria",
+    "sweeps",
+    "crowds",
+    "explorer",
+    "reading",
+]:
     for ratio in importlib.import_module(f"benchmarks.{name}").ratios():
         print(ratio, flush=True)

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +9,6 @@ import pandas as pd
 import pytest
 
 import epigames as eg
-from epigames.analysis.crowd.summary import carriers
 from tests.helpers import assert_drawn_from, assert_on_simplex, infected_people, refusal
 from tests.transcriptions import crowds
 from tests.transcriptions import vaccination_testing as hota
@@ -114,13 +114,26 @@ def test_early_extinction_is_that_of_a_branching_process():
 
 
 def test_the_exposed_keep_an_outbreak_alive():
-    class Seirs:
-        states, infectious = ("S", "E", "I", "R"), ("I",)
+    flows = [("S", "A"), ("A", "E"), ("E", "I"), ("I", "R"), ("R", "S")]
+    game = SimpleNamespace(states="SAEIR", infectious="I", infection_flows=lambda _: flows[:1])
+    assert eg.Game.carriers(game, flows) == ["A", "E", "I"]
 
-        def infection_flows(self, flows):
-            return [("S", "E")]
 
-    assert carriers(Seirs(), [("S", "E"), ("E", "I"), ("I", "R"), ("R", "S")]) == ["E", "I"]
+def test_the_start_keeps_its_cases():
+    scenario = eg.Scenario("migration").set(SMOOTH["migration"])
+    immune = eg.simulate(scenario.set(A=0.001, I=0, R=0.3), people=300, runs=20)
+    assert (infected_people(immune)[:, 0] == 1).all()
+    full = eg.simulate(scenario.set(A=[0.3, 0.5], I=[0.7, 0.5]), people=7, runs=50)
+    assert (infected_people(full)[:, 0] == 7).all()
+
+
+def test_a_long_tail_of_degrees_is_kept():
+    scenario = eg.Scenario("herd", days=1).set(power_law_exponent=3, strategies=[0])
+    crowd = eg.simulate(scenario, people=1000, runs=1)
+    people, degrees = crowd.share_by_degree.sum("state")[0].values * 1000, np.arange(1, 51)
+    wanted = 1000 * degrees**-3.0 / np.sum(degrees**-3.0)
+    assert abs(people[::-1].cumsum() - wanted[::-1].cumsum()).max() <= 0.5
+    assert "has those classes too" in crowd.attrs["notes"]
 
 
 def test_flows_are_counted():

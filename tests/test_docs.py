@@ -1,14 +1,22 @@
 import re
+import shlex
+import subprocess
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+import typer
 from matplotlib import pyplot
 
 import epigames as eg
-from docs.generate import PAGES, page
+from docs.generate import PAGES, options_page, page
+from epigames.cli import app
 from epigames.games import GAMES
 from tests.helpers import ROOT, code_blocks
 
 DOCS = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+COMMANDS = typer.main.get_command(app).commands
 
 
 def pages_with(language):
@@ -18,6 +26,74 @@ def pages_with(language):
 @pytest.mark.parametrize("game", GAMES)
 def test_parameter_tables_are_current(game):
     assert (PAGES / f"{game}.md").read_text(encoding="utf-8") == page(game), "run make docs"
+
+
+def test_the_page_of_options_is_current():
+    assert (ROOT / "docs/options.md").read_text(encoding="utf-8") == options_page(), "run make docs"
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("path", pages_with("sh"))
+def test_commands_run_and_print_what_is_shown(path, cli):
+    """Installing and `make` are CI's part. Commands that serve or need a server are parsed."""
+    write_named_blocks(path)
+    write_stand_ins_for_published_files()
+    printed = ""
+    for line in "".join(code_blocks(path, "sh")).splitlines():
+        program, *words = shlex.split(line, comments=True)
+        if program == "printf":
+            subprocess.run(line, shell=True, check=True)
+        elif program == "epigames" and (words[0] == "explore" or "--scheduler" in words):
+            assert parses(words)
+        elif program == "epigames":
+            words, target = (words[:-2], words[-1]) if ">" in words else (words, "printed")
+            done = cli(*words)
+            assert done.code == 0, f"{line}: {done.err}"
+            Path(target).write_text(done.out, encoding="utf-8")
+            printed += done.out
+        else:
+            assert program in ("make", "pip", "python", "dask") or "activate" in program
+    if path.name == "tutorial.md":
+        for line in "".join(code_blocks(path, "text")).splitlines():
+            assert " ".join(line.split()) in " ".join(printed.split())
+
+
+def write_named_blocks(path):
+    for code in code_blocks(path, "(?:toml|python)"):
+        if named := re.match(r"# ([\w-]+\.(?:toml|py))\n", code):
+            Path(named[1]).write_text(code, encoding="utf-8")
+
+
+def write_stand_ins_for_published_files():
+    """A made-up wave, under the publishers' names and headings."""
+    days = np.arange(84)
+    wave = np.random.default_rng(0).poisson(700 * np.exp(-2 * np.log((days + 1) / 30) ** 2))
+    table = pd.DataFrame({"date": pd.date_range("2020-03-01", periods=len(days))})
+    table.assign(DEATH_COUNT=wave).to_csv("data-by-day.csv", index=False)
+    table.assign(state="New York", deaths=wave.cumsum()).to_csv("us-states.csv", index=False)
+
+
+def parses(words):
+    return COMMANDS[words[0]].make_context(words[0], words[1:])
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_gives_an_example_that_parses(name, cli):
+    examples = re.findall(rf"Example: epigames ({name}.*)", cli(name, "--help").out)
+    assert examples
+    assert all(parses(shlex.split(example)) for example in examples)
+
+
+def test_an_option_has_one_form_in_every_command():
+    forms = {}
+    for command in COMMANDS.values():
+        for option in command.params:
+            form = (option.name, bool(option.metavar), option.multiple)
+            assert forms.setdefault(option.opts[0], form) == form
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {eg.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("path", pages_with("python"))
@@ -46,6 +122,8 @@ def test_links_lead_somewhere():
 
 def test_every_public_name_exists_and_is_documented():
     text = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     for name in set(eg.__all__) - {"__version__"}:
         assert getattr(eg, name).__doc__, name
         assert re.search(rf"`{name}\b", text), name
+        assert re.search(rf"::: epigames.{name}\b", reference), name

@@ -40,6 +40,8 @@ def read(tmp_path):
         "20 1 2\n20 2 3\n40 3 1\n60 3 4\n80 2 1\n",
         "20\t1\t2\t5A\t5B\n20\t2\t3\t5B\t5B\n40\t3\t1\t5B\t5A\n60\t3\t4\t5B\t5A\n",
         "2020-03-01 10:00,1,2\n2020-03-01 10:01,2,3\n2020-03-02 09:00,3,1\n2020-03-02 09:00,3,4\n",
+        "1,2 # friends\n2,3\n#3,5\n3,1\n3,4\n",
+        "from,to,a,b\n09:00,09:10,1,2\n09:00,09:20,2,3\n9:30,9:40,3,1\n9:30,9:50,3,4\n",
         "1 2 0.5\n2 3 1\n3 1 2\n3 4 3\n",
         "1 2 900\n2 3 920\n3 1 920\n3 4 940\n",
         "weight,Target,Source\n1,1,2\n2,2,3\n3,3,1\n4,3,4\n",
@@ -76,6 +78,11 @@ def test_what_was_dropped_is_said(read):
     assert "'3' and '03' count as two people." in network.notes
 
 
+def test_odd_names(read):
+    assert read("1,1e+05\n100000,2\n").people == 3
+    assert "'teacher' count as people too" in read("1,2\n2,3\n3,teacher\n").notes[-1]
+
+
 def test_a_first_row_that_may_be_a_header_is_settled_by_the_option(read):
     content = "ann,bob\ncat,dan\n"
     assert "--header or --no-header" in refusal(read, content)
@@ -100,6 +107,14 @@ def test_columns_that_look_alike_are_settled_by_the_option(read):
         ("1,2\n2,NA\n", "Line 2 names nobody"),
         ("1,2\n2,3\n4\n", "Line 3 names nobody"),
         ("Ann Bo\nAnn Lee Bo\nBo Cy\n", "Line 2 has 3 cells"),
+        ("1,2\n2,3\nTotal,2\n", "Line 3 names nobody"),
+        ("1,2\n#REF!,3\n", "Line 2 names nobody"),
+        ("0,1\nann,bo\nbo,cy\n", "--header"),
+        ("nurse,patient,visits\n101,1,2\n101,2,1\n102,2,3\n102,3,1\n", "--edge-columns"),
+        ("wave,school,who,friend\n1,1,11,12\n1,2,12,13\n2,1,13,11\n2,2,11,14\n", "--edge-columns"),
+        ("time,room,a,b\n1,hall,ann,bo\n2,hall,bo,cy\n3,yard,cy,ann\n", "--edge-columns"),
+        ("0 1 2\n0 2 3\n0 3 1\n0 4 1\n", "--edge-columns"),
+        ("".join(f"{100 + i // 9} {i % 9} {i * i % 7}\n" for i in range(60)), "--edge-columns"),
         ("0 1 1\n1 0 0\n1 0 0\n", "--edge-columns"),
         ("%%MatrixMarket matrix coordinate\n3 3 1\n1 2 1\n", "other than an edge list"),
     ],

@@ -80,6 +80,13 @@ def test_broadcasts_come_at_the_learning_rate():
     assert set(np.unique(crowd.policy_band.sel(time=[1, 5]))) == {0, 1}
 
 
+def test_switch_rates_that_are_scaled_down_get_a_note():
+    scenario = eg.Scenario("herd", days=5, initial={"I": 1}).set(rule="smith")
+    for risk in (1, 50):
+        crowd = eg.simulate(scenario.set(perceived_risk=risk), network=KITE)
+        assert ("scaled down" in crowd.attrs["notes"]) == (risk == 50)
+
+
 def test_the_classes_are_the_graphs_own():
     start = {"degree-4": {"0.7": 1}, "degree-10": {"0.6": 1}}
     scenario = eg.Scenario("herd", days=2, initial={"I": [0, 1]}, initial_policy=start)

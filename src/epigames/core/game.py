@@ -194,6 +194,16 @@ class Game(Declared):
             )
         return pairs
 
+    def carriers(self, flows: Collection[Any]) -> list[str]:
+        """The infectious states, and those that the newly infected pass through on the way."""
+        infections = self.infection_flows(flows)
+        course = [pair for pair in flows if pair not in infections]
+        caught, bound = {target for _, target in infections}, set(self.infectious)
+        for _ in self.states:
+            caught |= {target for source, target in course if source in caught}
+            bound |= {source for source, target in course if target in bound}
+        return [state for state in self.states if state in (caught & bound) | set(self.infectious)]
+
     def all_outputs(self) -> dict[str, Output]:
         return {
             "infected": Output("Share infected"),

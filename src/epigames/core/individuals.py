@@ -1,10 +1,9 @@
 """What a game tells a finite crowd beyond its flows: what is scarce, and what passes an edge."""
 
 import abc
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
-from jax import Array
 
 
 class Ration(NamedTuple):
@@ -43,16 +42,8 @@ class HeldActions(abc.ABC):
     """
 
     @abc.abstractmethod
-    def class_shares(self) -> Array:
-        """The share of the population in each class."""
-
-    @abc.abstractmethod
-    def with_class_shares(self, shares: np.ndarray) -> Self:
-        """The game with the class shares that a crowd really has."""
-
-    @abc.abstractmethod
     def for_degrees(self, degrees: np.ndarray, shares: np.ndarray) -> dict[str, Any]:
-        """The parameters that give it a class for each degree of a graph."""
+        """The parameters that give it these classes, with these shares of the people."""
 
     @abc.abstractmethod
     def nearest_classes(self, degrees: np.ndarray) -> np.ndarray:

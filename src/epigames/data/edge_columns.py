@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -11,12 +12,14 @@ Rows: TypeAlias = dict[int, list[str]]
 """By the number of their line."""
 
 SAMPLE = 100_000
-LEAST_OVERLAP = 0.2
+LEAST_OVERLAP = 0.25
+EPOCH_SECONDS = 9e8  # a count of seconds since 1970 has passed this since 1998
 CLEAR_LEAD = 4
 
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
-_FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*")
-_TIME = re.compile(r"[-+\d][-+\d.,:/TZe ]*")
+_MEASURE = re.compile(r"[-+\d][-+\d.,:/TZe ]*")
+_NO_NAME = re.compile(r"-?\d*[.,]\d*[1-9]\d*|\d\d?:\d\d(:\d\d)?|\d+[-/]\d\d?[-/]\d.*")
+_TIME_HEADING = re.compile(r"t|ts|sec(ond)?s?|days?|(.*[_ ])?(time|date).*")
 _WHO = "(?:id|node|person|name|user|ind|individual|vertex|student|patient|participant)"
 _ENDS = [
     ("source", "target"),
@@ -36,18 +39,20 @@ _PAIRS = [
 def has_header(rows: Rows, given: bool | None, columns: Sequence[str | int] | None) -> bool:
     if given is not None:
         return given
-    (line, first), *_ = itertools.islice(rows.items(), 1)
+    line, first = next(iter(rows.items()))
     body = [row for row in itertools.islice(rows.values(), SAMPLE) if row != first]
     if any(isinstance(column, str) and not column.isdigit() for column in columns or ()):
         return True
     below = {cell for row in body for cell in row}
-    if any(_NUMBER.fullmatch(cell) or (cell and cell in below) for cell in first):
+    recurs = any(cell and cell in below for cell in first)
+    if any(map(_NUMBER.fullmatch, first)):
+        pandas_labels = first == ["0", "1"] and body and not recurs
+        sizes = len(rows) > 10 and first == [str(len(below)), str(len(rows) - 1)]
+        if not (pandas_labels or sizes):
+            return False
+    elif recurs:
         return False
-    numbers_below = any(
-        cell and all(_TIME.fullmatch(row[i]) for row in body if i < len(row))
-        for i, cell in enumerate(first)
-    )
-    if _named_pair(first) or (body and numbers_below):
+    elif _named_pair(first) or (body and any(_numbers(body, i) for i in range(len(first)))):
         return True
     raise InputError(
         f"Line {line}, {shown(', '.join(first))}, may be a header or an edge. "
@@ -64,13 +69,24 @@ def people_columns(
         return _given(given, labels, width)
     if labels and len(labels) == width - 1:  # R writes row names, and no heading for them
         labels.insert(0, "")
-    if labels and (pair := _named_pair(labels)):
+    cells = [[row[i] if i < len(row) else "" for row in sample] for i in range(width)]
+    # Not an unnamed index, nor times of day, nor fractions.
+    able = [
+        i
+        for i, column in enumerate(cells)
+        if any(column)
+        and not (labels and labels[i : i + 1] == [""])
+        and not (
+            width > 2
+            and all(map(_MEASURE.fullmatch, set(column)))
+            and any(map(_NO_NAME.fullmatch, set(column)))
+        )
+    ]
+    if labels and (pair := _named_pair(labels)) and set(pair) <= set(able):
         return pair
-    values = {i: {row[i] for row in sample if i < len(row)} - {""} for i in range(width)}
-    filled = [i for i in values if values[i] and not (labels and labels[i : i + 1] == [""])]
-    if len(filled) == 2:
-        return filled[0], filled[1]
-    if len(filled) > 2 and (pair := _by_content(filled[:3], values)):
+    if len(able) == 2:
+        return able[0], able[1]
+    if pair := _by_content({i: cells[i] for i in able}, labels):
         return pair
     listing = f" Its columns are {', '.join(map(shown, labels[:20]))}." if labels else ""
     raise InputError(
@@ -88,29 +104,48 @@ def _named_pair(labels: list[str]) -> tuple[int, int] | None:
     return found.pop() if len(found) == 1 else None  # type: ignore[return-value]
 
 
-def _by_content(three: list[int], values: dict[int, set[str]]) -> tuple[int, int] | None:
-    """`i j weight` or `time i j`: the same people turn up in both columns that name people."""
-    first, second, third = three
+def _numbers(rows: list[list[str]], column: int) -> bool:
+    return all(_MEASURE.fullmatch(row[column]) for row in rows if column < len(row))
+
+
+def _by_content(cells: dict[int, list[str]], labels: list[str] | None) -> tuple[int, int] | None:
+    """`i j ...` or `time i j ...`, if the same people turn up in those columns and in no others."""
+    values, order = {i: set(column) for i, column in cells.items()}, list(cells)[:20]
 
     def overlap(a: int, b: int) -> float:
         return len(values[a] & values[b]) / len(values[a] | values[b])
 
-    def numeric(column: int) -> bool:
-        return all(map(_TIME.fullmatch, values[column]))
+    def stands_out(a: int, b: int) -> bool:
+        for other in itertools.combinations(order, 2):
+            # Two columns of their own with fewer values describe the people, as classes do.
+            size = len(values[other[0]] | values[other[1]])
+            describes = {a, b}.isdisjoint(other) and size < len(values[a] | values[b])
+            if other != (a, b) and not describes and CLEAR_LEAD * overlap(*other) > overlap(a, b):
+                return False
+        return overlap(a, b) >= LEAST_OVERLAP and not _unrelated(cells[a], cells[b])
 
-    def measured(column: int) -> bool:
-        """Times or weights, to judge by their fractions or by the names in the middle column."""
-        fractions = any(map(_FRACTION.fullmatch, values[column]))
-        return numeric(column) and (fractions or not numeric(second))
-
-    if measured(first) != measured(third):
-        return (second, third) if measured(first) else (first, second)
-    left, right = overlap(first, second), overlap(second, third)
-    if left >= max(LEAST_OVERLAP, CLEAR_LEAD * right):
-        return first, second
-    if right >= max(LEAST_OVERLAP, CLEAR_LEAD * left) and numeric(first):
-        return second, third
+    if len(order) > 2 and stands_out(order[0], order[1]):
+        return order[0], order[1]
+    if len(order) > 2 and stands_out(order[1], order[2]):
+        heading = labels[order[0]] if labels else None
+        return (order[1], order[2]) if _is_time(cells[order[0]], heading) else None
     return None
+
+
+def _unrelated(first: list[str], second: list[str]) -> bool:
+    """Whether they match about as often as by chance, as small ids and small weights do."""
+    matches, counts = sum(map(str.__eq__, first, second)), Counter(first)
+    by_chance = sum(counts[value] for value in second) / len(first)
+    return matches > 1 and by_chance / 2 < matches < 3 * by_chance
+
+
+def _is_time(column: list[str], heading: str | None) -> bool:
+    if heading is not None:
+        return bool(_TIME_HEADING.fullmatch(heading.lower()))
+    if not all(map(_NUMBER.fullmatch, column)):
+        return False
+    times = [float(cell.replace(",", ".")) for cell in column]
+    return (times == sorted(times) and times[0] < times[-1]) or min(times) > EPOCH_SECONDS
 
 
 def _given(given: Sequence[str | int], labels: list[str] | None, width: int) -> tuple[int, int]:

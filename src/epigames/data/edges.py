@@ -12,10 +12,8 @@ from epigames.data.edge_columns import Rows, has_header, people_columns
 from epigames.data.network import Network, from_pairs, in_order
 from epigames.errors import InputError, shown, within
 
-MISSING = {"", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "None", "?", "-", "."}
-
-_LEADING_COMMENTS = re.compile(r"\A(?:[ \t]*(?:[#%].*)?\n)+")
-_LATER_COMMENT = re.compile(r"^[ \t]*[#%]+(?:[ \t].*)?$", re.MULTILINE)
+_MISSING = re.compile(r"|n/?a|nan|null|none|total|[-?.]|#(n/a|[a-z/0]+[!?])", re.IGNORECASE)
+_COMMENT = re.compile(r"^[ \t]*(?!#[A-Z/0]+[!?]|#N/A)[#%].*$|[ \t]+#[ \t].*$", re.MULTILINE)
 _NETWORKX_ATTRIBUTES = re.compile(r"[ \t,;]\{.*\}[ \t]*$", re.MULTILINE)
 
 
@@ -41,7 +39,7 @@ def read_network(
         rows = _table(cells.rows, cells.separator == " ", notes)
         named = has_header(rows, header, columns)
         labels = next(iter(rows.values())) if named else None
-        rows = {line: row for line, row in rows.items() if row != labels}
+        rows = {line: row for line, row in rows.items() if not _repeats(row, labels)}
         if not rows:
             raise InputError("There is a header and no edge. Give a row for each pair of people.")
         chosen = people_columns(rows, labels, columns)
@@ -49,7 +47,7 @@ def read_network(
         names = in_order({*first, *second})
         index = {name: position for position, name in enumerate(names)}
         notes.append(_layout_note(rows, labels, chosen))
-        notes += _look_alikes(names)
+        notes += _look_alikes(names) + _odd_ones(names)
         ends = [np.array([index[name] for name in side]) for side in (first, second)]
         return from_pairs(names, ends[0], ends[1], notes)
 
@@ -61,13 +59,9 @@ def _plain(text: str, notes: list[str]) -> str:
             "This is a graph format other than an edge list. Read it with NetworkX or SciPy, and "
             "pass the graph from Python or save it with networkx.write_edgelist."
         )
-    comments = 0
-    if lead := _LEADING_COMMENTS.match(text):
-        comments = sum(map(bool, map(str.strip, lead[0].split("\n"))))
-        text = "\n" * lead[0].count("\n") + text[lead.end() :]
-    text, later = _LATER_COMMENT.subn("", text)
-    if comments + later:
-        notes.append(f"Lines skipped as comments, as they start with # or %: {comments + later:,}.")
+    text, comments = _COMMENT.subn("", text)
+    if comments:
+        notes.append(f"Comments that were skipped, as they start with # or %: {comments:,}.")
     text = _NETWORKX_ATTRIBUTES.sub("", text)
     lines = [line for line in text[:100_000].split("\n") if line.strip()]
     if any("\t" not in line and " " in line.strip() for line in lines[1:-1]) and "\t" in text:
@@ -103,17 +97,22 @@ def _table(cells: list[list[str]], spaced: bool, notes: list[str]) -> Rows:
     return rows
 
 
+def _repeats(row: list[str], labels: list[str] | None) -> bool:
+    return labels is not None and list(map(str.lower, row)) == list(map(str.lower, labels))
+
+
 def _names(rows: Rows, column: int) -> list[str]:
     names = [row[column] if column < len(row) else "" for row in rows.values()]
     distinct = set(names)
-    if not MISSING.isdisjoint(distinct):
-        line, name = next(pair for pair in zip(rows, names, strict=True) if pair[1] in MISSING)
+    if missing := set(filter(_MISSING.fullmatch, distinct)) - {"Na", "Nan"}:  # which are names
+        line, name = next(pair for pair in zip(rows, names, strict=True) if pair[1] in missing)
         raise InputError(
             f"Line {line} names nobody in column {column + 1} ({shown(name)}). Give both people, "
             "or remove the line."
         )
-    # A column that passed through floating point has 7.0 for person 7.
-    whole = {name: match[1] for name in distinct if (match := re.fullmatch(r"(\d+)[.,]0+", name))}
+    # A column that passed through floating point has 7.0 for person 7, and 1e+05 for 100000.
+    floating = filter(re.compile(r"\d{1,15}[.,]0+|\de\+[01]\d").fullmatch, distinct)
+    whole = {name: str(int(float(name.replace(",", ".")))) for name in floating}
     return [whole.get(name, name) for name in names] if whole else names
 
 
@@ -131,3 +130,10 @@ def _look_alikes(names: list[str]) -> list[str]:
         if (other := seen.setdefault(name.casefold().lstrip("0"), name)) != name:
             return [f"{shown(other)} and {shown(name)} count as two people."]
     return []
+
+
+def _odd_ones(names: list[str]) -> list[str]:
+    words = [name for name in names if not name.isdecimal()]
+    if not 0 < len(words) < len(names) / 2:
+        return []
+    return [f"Most people are numbers, but {shown(words[:5])[1:-1]} count as people too."]

@@ -1,6 +1,6 @@
 """A population in classes by degree, each with its own menu of strategies."""
 
-from typing import Any, Self
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -92,15 +92,19 @@ class DegreeClassGame(Game, HeldActions):
             weights = jnp.power(d / d[0], -self.power_law_exponent)
         return weights / weights.sum()
 
-    def with_class_shares(self, shares: np.ndarray) -> Self:
-        return self.with_values(_listing(self.classes, shares))
-
     def for_degrees(self, degrees: np.ndarray, shares: np.ndarray) -> dict[str, Any]:
-        menus = [self.strategy_sets[index] for index in self.nearest_classes(degrees)]
-        return _listing(degrees, shares) | {"strategies": menus}
+        menus = self.strategy_sets
+        return {
+            "degrees": degrees,
+            "degree_shares": shares,
+            "poisson_mean": None,
+            "power_law_exponent": None,
+            "strategies": [menus[index] for index in self.nearest_classes(degrees)],
+        }
 
     def nearest_classes(self, degrees: np.ndarray) -> np.ndarray:
-        return np.abs(np.subtract.outer(degrees, self.classes)).argmin(1)
+        order, rising = np.argsort(self.classes), np.sort(self.classes)
+        return order[np.searchsorted((rising[1:] + rising[:-1]) / 2, degrees)]
 
     @property
     def strategy_sets(self) -> tuple[tuple[float, ...], ...]:
@@ -142,11 +146,6 @@ class DegreeClassGame(Game, HeldActions):
         ):
             return []
         return [f"max_degree = {self.max_degree} cuts off part of the Poisson distribution."]
-
-
-def _listing(degrees: Any, shares: np.ndarray) -> dict[str, Any]:
-    lists = {"degrees": tuple(map(int, degrees)), "degree_shares": shares}
-    return lists | {"poisson_mean": None, "power_law_exponent": None}
 
 
 def _labels(levels: Any) -> tuple[str, ...]:

@@ -87,7 +87,9 @@ def _liveliest_choice(result: xr.Dataset) -> dict[str, str]:
     game = json.loads(result.attrs["figure"])
     if game["place"] and result.sizes["group"] == result.sizes[game["place"]]:
         change *= result[f"share_by_{game['place']}"].sum("state").mean("time").values[..., None]
-    change = change.mean("run").fillna(0).round(9)
+    change = change.mean("run", skipna=False).fillna(-1).round(9)
+    if change.max() < 0:  # the runs have no group in common
+        return {}
     place: Any = change.argmax(["group", "action"])
     return {dim: change[dim][index].item() for dim, index in place.items()}
 

@@ -61,6 +61,7 @@ class Crowd(NamedTuple):
             field = mean_field_of(mean_field.set(save_every=round(days[1], 12)))
         mean, each = ensemble(problem, saved, self.runs, self.seed, progress)
         notes = [*(self.network.notes if self.network else ()), *notes]
+        notes += [remark for remark, count in mean.records["remarks"].items() if count.any()]
         notes += field.attrs["notes"].splitlines()
         result = with_spread(labelled(scenario, days, mean, notes), each, field, scenario.game)
         result["step"] = ((), np.float64(scenario["step"]), {"long_name": "The crowd's step"})

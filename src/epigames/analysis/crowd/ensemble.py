@@ -92,7 +92,8 @@ def _with_counted_flows(problem: Any, records: dict[str, Any], days: Array) -> d
         spans = jnp.expand_dims(jnp.diff(days), range(1, total.ndim)) * problem.stepper.people
         return jnp.concatenate([jnp.diff(total, axis=0) / spans, total[:1] * jnp.nan])
 
-    flows, outputs = jax.tree.map(daily, records.pop("counts"))
+    flows, outputs, remarks = records.pop("counts")
+    flows, outputs = jax.tree.map(daily, (flows, outputs))
     infections = sum(flows[pair] for pair in problem.model.game.infection_flows(flows))
     outputs["new_infections"] = jnp.reshape(infections, (len(days), -1)).sum(1)
-    return records | {"flow": flows, "outputs": records["outputs"] | outputs}
+    return records | {"flow": flows, "remarks": remarks, "outputs": records["outputs"] | outputs}

@@ -5,7 +5,7 @@ right rate, at a cost per step that grows with the people and not with their edg
 """
 
 import abc
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,12 @@ from epigames.core.game import Faults, Policy
 from epigames.core.model import Model, SocialState
 
 TOO_FAST = "On a network, step × recovery must be at most 1. Lower `step`."
+SCALED = (
+    "At some broadcasts the rule's switch rates added up past 1 and were scaled down, so people "
+    "revise more slowly than in the mean field. Use the logit rule, or smaller payoffs."
+)
+
+Revised: TypeAlias = tuple[Array, dict[str, Array]]
 
 
 class Individuals(NamedTuple):
@@ -49,8 +55,8 @@ class OnGraph(CrowdStepper):
         """Each person's draw from the policy."""
 
     @abc.abstractmethod
-    def revise(self, model: Model, state: SocialState, infected: Array, tick: Array) -> Array:
-        """Each person's choice in the next step."""
+    def revise(self, model: Model, state: SocialState, infected: Array, tick: Array) -> Revised:
+        """Each person's choice in the next step, and whether each of the `remarks` is due."""
 
     @abc.abstractmethod
     def summarise(
@@ -79,11 +85,12 @@ class OnGraph(CrowdStepper):
     def draw(self, model: Model, state: SocialState, tick: Array) -> tuple[SocialState, Ledger]:
         before, (well, ill) = state.crowd.own, model.game.states
         infected = self._spread(model, before, tick)
-        now = Individuals(infected, self.revise(model, state, infected, tick))
+        choice, remarks = self.revise(model, state, infected, tick)
+        now = Individuals(infected, choice)
         learnt = model.advance(state, self.step)
         following, table = self.summarise(model, learnt, before.infected, now)
         flows = {(well, ill): table[..., 0, 1], (ill, well): table[..., 1, 0]}
-        return following, Ledger(Counts(flows, {}), now)
+        return following, Ledger(Counts(flows, {}, remarks), now)
 
     def faults(self, model: Model, state: SocialState) -> Faults:
         return {TOO_FAST: jnp.asarray(self.step * self._meetings(model).recovery > 1 + 1e-12)}
@@ -122,9 +129,9 @@ class FreshChoices(OnGraph):
         rows = jnp.stack([policy[group] for group in model.game.groups])
         return _pick(key, rows, infected.astype(int))
 
-    def revise(self, model: Model, state: SocialState, infected: Array, tick: Array) -> Array:
+    def revise(self, model: Model, state: SocialState, infected: Array, tick: Array) -> Revised:
         policy = model.policy(model.advance(state, self.step))
-        return self.choose(model, policy, infected, self.key_for(Purpose.CHOICE, tick))
+        return self.choose(model, policy, infected, self.key_for(Purpose.CHOICE, tick)), {}
 
     def summarise(
         self, model: Model, state: SocialState, before: Array, now: Individuals
@@ -141,14 +148,16 @@ class Broadcasts(OnGraph):
     switch rate ρ_ij as the chance; rates that add up past 1 are scaled down to it.
     """
 
+    remarks = (SCALED,)
+
     def choose(self, model: Model, policy: Policy, infected: Array, key: Array) -> Array:
         [rows] = policy.values()
         return _pick(key, rows, self.classes)
 
-    def revise(self, model: Model, state: SocialState, infected: Array, tick: Array) -> Array:
+    def revise(self, model: Model, state: SocialState, infected: Array, tick: Array) -> Revised:
         held = state.crowd.own.choice
 
-        def broadcast() -> Array:
+        def broadcast() -> Revised:
             [menu] = model.menus(state)[1].values()
             rule, actions = model.rule.with_values({"rate": 1.0}), menu.policy.shape[-1]
             staying = jnp.eye(actions)[None]
@@ -156,10 +165,11 @@ class Broadcasts(OnGraph):
             leaving = rates.sum(-1, keepdims=True)
             chances = rates / jnp.maximum(leaving, 1) + staying * jnp.maximum(1 - leaving, 0)
             key = self.key_for(Purpose.CHOICE, tick)
-            return _pick(key, chances.reshape(-1, actions), self.classes * actions + held)
+            choice = _pick(key, chances.reshape(-1, actions), self.classes * actions + held)
+            return choice, {SCALED: ((leaving[..., 0] > 1 + 1e-9) & (menu.policy > 0)).any()}
 
         due = draws.uniform(self.key_for(Purpose.BROADCAST, tick)) < self.step * model.rule.rate
-        return jax.lax.cond(due, broadcast, lambda: held)
+        return jax.lax.cond(due, broadcast, lambda: (held, {SCALED: jnp.array(False)}))
 
     def summarise(
         self, model: Model, state: SocialState, before: Array, now: Individuals

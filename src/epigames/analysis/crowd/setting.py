@@ -11,7 +11,6 @@ from epigames.analysis.crowd.on_graph import Broadcasts, FreshChoices
 from epigames.analysis.crowd.rationing import Rationed
 from epigames.core.game import Game
 from epigames.core.individuals import HeldActions
-from epigames.core.model import Model
 from epigames.core.parameters import keyed
 from epigames.core.problem import Problem
 from epigames.data.network import Network
@@ -42,6 +41,8 @@ def setting_of(given: Scenario, people: int, network: Network | None) -> Setting
             mean_field = mean_field.set({name: value})
     if network:
         mean_field = _on_network(mean_field, network, notes)
+    elif isinstance(given.game, HeldActions):
+        mean_field = _in_whole_classes(mean_field, people, notes)
     scenario = mean_field
     if given["step"] == "adaptive":
         notes.append(f"In place of adaptive steps the crowd takes steps of {ADAPTIVE_STEP} days.")
@@ -52,6 +53,23 @@ def setting_of(given: Scenario, people: int, network: Network | None) -> Setting
         notes += _step_notes(scenario.game, network)
     # A graph's hubs may be too fast for a mean field with fixed steps, though not for people.
     return Setting(scenario, mean_field if network else scenario, problem, notes)
+
+
+def _in_whole_classes(scenario: Scenario, people: int, notes: list[str]) -> Scenario:
+    """With the class shares that so many people can have, so that only chance makes a gap."""
+    game = scenario.game
+    wanted = sum(_census(scenario.problem()).values())
+    degrees, shares = np.array(game.places.labels), _sizes(wanted, people) / people
+    powers = np.column_stack([degrees, degrees**2])
+    if not np.allclose(shares @ powers, wanted @ powers, NOTICEABLE_ROUNDING):
+        notes.append(
+            f"In whole people the mean degree is {shares @ degrees:.3g} (for "
+            f"{wanted @ degrees:.3g}), and the highest {degrees[shares > 0].max()}. "
+            "The mean field beside the crowd has those classes too."
+        )
+    notes += game.notes()
+    with within(f"In a crowd of {people:,}"):
+        return scenario.set(keyed("parameters", game.for_degrees(degrees, shares)))
 
 
 def _on_network(scenario: Scenario, network: Network, notes: list[str]) -> Scenario:
@@ -98,13 +116,9 @@ def _by_nearest_class(scenario: Scenario, degrees: np.ndarray) -> dict[str, Any]
 def _with_people(
     problem: Problem, people: int, network: Network | None, notes: list[str]
 ) -> Problem:
-    game, first = problem.model.game, problem.start()
-    census = jax.device_get(game.census(first.shares, problem.model.policy(first)))
-    sizes = apportion(np.atleast_1d(sum(census.values())), people)
-    start = _start(game, census, sizes, notes)
+    game, sizes = problem.model.game, _sizes(sum(_census(problem).values()), people)
+    start = _start(problem, sizes, notes)
     common = (problem.stepper.day(1), float(people), None, start)
-    if isinstance(game, HeldActions):
-        game = game.with_class_shares(sizes / people)
     stepper: Any
     if network:
         graph = (network.offsets, network.neighbours)
@@ -117,21 +131,35 @@ def _with_people(
         stepper = MixedClasses(*common, sizes)
     else:
         stepper = (Rationed if game.rations else Mixed)(*common)
-    return dataclasses.replace(problem, model=Model(game, problem.model.rule), stepper=stepper)
+    return dataclasses.replace(problem, stepper=stepper)
 
 
-def _start(game: Game, census: dict[str, Any], sizes: np.ndarray, notes: list[str]) -> Any:
+def _census(problem: Problem) -> dict[str, Any]:
+    first = problem.start()
+    return jax.device_get(problem.model.game.census(first.shares, problem.model.policy(first)))
+
+
+def _sizes(shares: Any, people: int) -> np.ndarray:
+    """The people in each place. Rounding the running total keeps a long tail of rare degrees."""
+    running = np.cumsum(shares)
+    return np.diff(np.round(running / running[-1] * people), prepend=0)
+
+
+def _start(problem: Problem, sizes: np.ndarray, notes: list[str]) -> Any:
     """The expected people by state and place. Each state's total and each place's is whole."""
+    game, census, first = problem.model.game, _census(problem), problem.start()
     shares = np.array([np.atleast_1d(census[state]) for state in game.states])
     wanted = shares / np.maximum(shares.sum(0), 1e-300) * sizes
-    totals, exact = apportion(wanted.sum(1), sizes.sum()), wanted.sum(1)
-    cases = exact[1:]
-    if cases.any() and not totals[1:].any():  # or rounding would call the outbreak off
-        totals[0], totals[1 + cases.argmax()] = totals[0] - 1, 1
+    totals, exact = _apportion(wanted.sum(1), sizes.sum()), wanted.sum(1)
+    flows = jax.eval_shape(game.transitions, first.shares, problem.model.policy(first))
+    cases = exact * np.isin(game.states, game.carriers(flows))
+    if cases.any() and not totals @ cases:  # or rounding would call the outbreak off
+        totals[totals.argmax()] -= 1
+        totals[cases.argmax()] = 1
     if (abs(totals - exact) > NOTICEABLE_ROUNDING * exact).any():
         parts = [
             f"{whole:,.0f} in {state} (for {part:.3g})"
-            for state, whole, part in zip(game.states[1:], totals[1:], cases, strict=True)
+            for state, whole, part in zip(game.states[1:], totals[1:], exact[1:], strict=True)
             if part
         ]
         notes.append(f"In whole people, the crowd starts with {', '.join(parts)}.")
@@ -141,7 +169,7 @@ def _start(game: Game, census: dict[str, Any], sizes: np.ndarray, notes: list[st
     return {state: row.reshape(np.shape(census[state])) for state, row in pairs}
 
 
-def apportion(weights: np.ndarray, total: float) -> np.ndarray:
+def _apportion(weights: np.ndarray, total: float) -> np.ndarray:
     """Whole numbers that add up to `total`, by largest remainders."""
     exact = weights / weights.sum() * total
     whole = np.floor(exact)

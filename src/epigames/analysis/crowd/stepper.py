@@ -2,7 +2,7 @@
 
 import abc
 import enum
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -35,10 +35,12 @@ class Counts(NamedTuple):
     Attributes:
         flows: By (from, to) and place.
         outputs: Under the names of the game's outputs that are counted, such as doses.
+        remarks: Under the sentence that a user should read if it is not 0.
     """
 
     flows: Flows
     outputs: dict[str, Array]
+    remarks: dict[str, Array] = {}
 
 
 class Ledger(NamedTuple):
@@ -56,6 +58,8 @@ class CrowdStepper(Fixed):
         start: The people in each state and place.
     """
 
+    remarks: ClassVar[tuple[str, ...]] = ()
+
     people: Any
     key: Any
     start: dict[str, Any]
@@ -72,7 +76,8 @@ class CrowdStepper(Fixed):
         state, own = self.place(model, state)
         flows = zeros_like(model.game.transitions, state.shares, model.policy(state))
         served = {n: jnp.zeros(()) for r in model.game.rations for n in (r.taken, r.effective)}
-        return state._replace(crowd=Ledger(Counts(flows, served), own))
+        remarks = dict.fromkeys(self.remarks, jnp.zeros(()))
+        return state._replace(crowd=Ledger(Counts(flows, served, remarks), own))
 
     def take_step(
         self, model: Model, state: SocialState, tick: Array
@@ -98,7 +103,10 @@ class CrowdStepper(Fixed):
             u = draws.uniform(self.key_for(Purpose.SEEDING, index))
             wanted = jnp.atleast_1d(self.start[state])
             cut = jnp.minimum(jnp.floor(wanted.cumsum() + u), jnp.round(wanted.sum()))
-            counts[state] = jnp.minimum(jnp.diff(cut, prepend=0), left)
+            fitting = jnp.minimum(jnp.diff(cut, prepend=0), left)
+            room = (left - fitting) * (wanted > 0)  # for those whom a full place turned away
+            moved = jnp.minimum(room.cumsum(), jnp.round(wanted.sum()) - fitting.sum())
+            counts[state] = fitting + jnp.diff(moved, prepend=0)
             left -= counts[state]
         counts[first] = left
         return {state: counts[state].reshape(jnp.shape(x)) for state, x in self.start.items()}

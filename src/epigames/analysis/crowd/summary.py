@@ -1,6 +1,5 @@
 """What an ensemble adds to a run's result: bands, extinction, and the mean field beside it."""
 
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ def with_spread(
     infected = np.sum([shares[state] for state in game.infectious], axis=0)
     outcome = np.column_stack([each["metrics"][name] for name in names])
     flows = [tuple(name.split("->")) for name in mean.transition.values]
-    extinct = np.sum([shares[state] for state in carriers(game, flows)], axis=0) == 0
+    extinct = np.sum([shares[state] for state in game.carriers(flows)], axis=0) == 0
     early = extinct[:, -1] & (each["metrics"]["total_infections"] < _take_off(field) - 1e-12)
     gap = np.sqrt(np.mean((infected - field.infected.values) ** 2, axis=1))
     expected = list(results.columns_of(field, game).values())
@@ -56,17 +55,6 @@ def with_spread(
 def _take_off(field: xr.Dataset) -> float:
     """The infections per person that make an outbreak. A small one in the mean field is one too."""
     return min(0.1, field.total_infections.item() / 2) if field.peak_day > 0 else 0.1
-
-
-def carriers(game: Game, flows: Collection[Any]) -> list[str]:
-    """The infectious states, and those that the newly infected pass through on the way there."""
-    infections = game.infection_flows(flows)
-    course = [pair for pair in flows if pair not in infections]
-    caught, bound = {target for _, target in infections}, set(game.infectious)
-    for _ in game.states:
-        caught |= {target for source, target in course if source in caught}
-        bound |= {source for source, target in course if target in bound}
-    return [state for state in game.states if state in (caught & bound) | set(game.infectious)]
 
 
 def _bands(values: np.ndarray) -> np.ndarray:

@@ -1,0 +1,83 @@
+"""Whatever a released version offered or wrote keeps working."""
+
+import json
+import shutil
+import tomllib
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from matplotlib import pyplot
+
+import epigames as eg
+from epigames.report.folder import Folder
+from epigames.scenario.fitting import FitTable
+from epigames.scenario.optimizing import Brief
+from tests.helpers import refusal
+from tests.released.interface import RECORD, promises, public_names
+
+SAMPLES = RECORD.parent / "format-1"
+
+
+def test_the_interface_is_kept():
+    released, present = json.loads(RECORD.read_text(encoding="utf-8")), promises()
+    assert {key: present.get(key) for key in released} == released
+    assert present.keys() == released.keys(), "run python -m tests.released.interface"
+    assert {name.split(".")[0] for name in public_names()} == set(eg.__all__) - {"__version__"}
+
+
+def test_a_scenario_opens_whole_and_runs_as_it_did():
+    scenario = eg.load(SAMPLES / "scenario.toml")
+    assert Brief.of(scenario).caps == {"peak_infected": 0.5}
+    assert [seen.name for seen in FitTable.of(scenario).observations] == ["cases"]
+    stored = eg.read(SAMPLES / "result.nc")
+    assert tomllib.loads(scenario.to_toml()).items() >= tomllib.loads(stored.scenario).items()
+    xr.testing.assert_allclose(eg.compare(scenario)[list(stored)], stored, rtol=1e-8, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["result.nc", "crowd.nc", "fit.nc", "sweep/result.nc"])
+def test_a_result_opens_whole(name, tmp_path):
+    result = eg.read(SAMPLES / name)
+    with h5py.File(SAMPLES / name) as file:
+        assert set(file) <= {*result.variables, *result.dims}
+        assert {key for key in file.attrs if key[0] != "_" and key != "coordinates"} <= set(
+            result.attrs
+        )
+        for key in result.data_vars:
+            if file[key].dtype.kind == "f":
+                np.testing.assert_array_equal(result[key], file[key])
+    (tmp_path / "again.toml").write_text(result.attrs["scenario"], encoding="utf-8")
+    assert eg.load(tmp_path / "again.toml").game.name == result.attrs["game"]
+    pyplot.close(eg.plot(result))
+
+
+def test_a_sweeps_folder_opens_whole():
+    grid, table = eg.read(SAMPLES / "sweep"), pd.read_csv(SAMPLES / "sweep/sweep.csv")
+    xr.testing.assert_equal(grid, eg.read(SAMPLES / "sweep/result.nc"))
+    np.testing.assert_allclose(grid.welfare.values.ravel(), table.welfare)
+    assert grid.attrs["failed"] == table.failure.notna().sum() == 2
+    Folder(SAMPLES / "sweep", "sweep").check(["result.nc", "sweep.csv"])  # knows them as its own
+
+
+def test_a_fit_gives_its_scenario():
+    fit = eg.read(SAMPLES / "fit.nc")
+    scenario = eg.fitted_scenario(fit)
+    assert scenario["transmission"] == fit.best.sel(parameter="transmission").item()
+    assert scenario["posterior"]
+
+
+def test_newer_formats_are_refused(tmp_path):
+    folder = shutil.copytree(SAMPLES, tmp_path / "newer")
+    for name in ("scenario.toml", "sweep/parts/sweep.json", "sweep/.epigames.json"):
+        text = (folder / name).read_text(encoding="utf-8")
+        text = text.replace("format = 1", "format = 99").replace('"format": 1', '"format": 99')
+        (folder / name).write_text(text, encoding="utf-8")
+    for name in ("result.nc", "fit.nc"):
+        with h5py.File(folder / name, "r+") as file:
+            file.attrs["format"] = 99
+        assert "Upgrade epigames" in refusal(eg.read, folder / name)
+    assert "Upgrade epigames" in refusal(eg.load, folder / "scenario.toml")
+    assert "Upgrade epigames" in refusal(eg.read, folder / "sweep")
+    assert "newer epigames" in refusal(Folder(folder / "sweep", "sweep").check, [])
