@@ -7,11 +7,15 @@ exclude_docs: |
   __pycache__/
 
 theme:
-  name: material
-  font: false # which would load from the internet
-  features: [content.code.copy, navigation.footer, navigation.sections]
+  name: readthedocs
+  highlightjs: false # which would load from the internet
 
-markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, { toc: { permalink: true } }]
+markdown_extensions:
+  - pymdownx.highlight: { noclasses: true }
+  - pymdownx.superfences
+  - toc: { permalink: true }
+
+extra_css: [manual.css]
 
 plugins:
   - search

@@ -102,6 +102,7 @@ def test_a_folder_with_a_different_sweep_is_refused(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_a_killed_sweep_resumes_with_the_same_numbers(cli):
     arguments = ["sweep", "vaccination-testing", "--set", "step=0.1", "--chunk", "256"]
     arguments += ["--vary", "vaccine_cost=1:10:64", "--vary", "test_cost=0:1:80"]
@@ -169,6 +170,7 @@ def cluster(tmp_path):
         yield address, client, first
 
 
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_same_numbers_for_a_users_game(cluster, cli):
     address, client, worker = cluster
 

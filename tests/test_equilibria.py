@@ -167,6 +167,7 @@ def test_a_tie_gives_members_of_the_continuum_and_says_so():
     assert "infected_protect" in refusal(eg.theory.protection.equilibria, tie.game)
 
 
+@pytest.mark.long
 def test_the_logit_path_leads_to_the_nash_point_and_loses_stability_on_the_way():
     path = eg.equilibria(PROTECTION, logit=True, rationality=[0, 20, 35, 45, 1e6])
     endemic = path.isel(equilibrium=-1)
@@ -185,6 +186,7 @@ def test_the_logit_point_of_a_carrying_herd_is_where_its_run_ends():
     assert found.infected[-1] == pytest.approx(0.64377, abs=1e-5)
 
 
+@pytest.mark.long
 def test_a_continuum_gives_the_point_that_the_scenario_reaches():
     scenario = eg.Scenario("vaccination-testing", parameters={"vaccine_supply": 0})
     found, end = eg.equilibria(scenario), eg.simulate(scenario.set(days=600)).final
@@ -200,12 +202,14 @@ def test_equilibria_are_those_after_the_last_change():
     assert found.infected[-1] == pytest.approx(1 - 0.05 / 0.18)
 
 
+@pytest.mark.long
 def test_users_games_have_equilibria():
     np.testing.assert_allclose(eg.equilibria(eg.Scenario(Roads)).policy[0, 0], NASH, atol=1e-9)
     seirs = eg.equilibria(eg.Scenario(masks()).set(mask_cost=9)).isel(equilibrium=-1)
     assert seirs.infected == pytest.approx((1 - 0.1 / 0.4) / (1 + 0.1 / 0.3 + 0.1 / 0.01))
 
 
+@pytest.mark.long
 def test_without_waning_a_users_game_gives_the_point_that_it_reaches():
     scenario = eg.Scenario(masks()).set(waning=0)
     end = eg.simulate(scenario.set(days=3000)).final
@@ -239,6 +243,7 @@ def test_the_command_prints_certificates_and_rest_points(cli):
     assert zoned["policy"]["unaware@2"]["2@1"] == 1
 
 
+@pytest.mark.long
 def test_the_command_draws_a_diagram_and_a_map(cli):
     cost = ("--vary", "protection_cost=4:7:7")
     changes = cli("equilibrium", "protection", *cost, "--json", "--out", "a").json["bifurcations"]

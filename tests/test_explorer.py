@@ -65,7 +65,7 @@ def test_a_slider_gives_the_peak_of_run_and_a_scenario_that_runs(visit, cli, tmp
     slider.scroll_into_view_if_needed()
     slider.locator(".noUi-handle").drag_to(slider, target_position={"x": 250, "y": 10})
     expect(metric(page, "peak_infected")).not_to_have_text(before)
-    expect(part(page, "status")).to_have_text("Ready")
+    expect(part(page, "status")).to_be_hidden()
     value = part(page, "parameters.recovery").locator("input").input_value()
     after = peak_of(cli, "protection", "--set", f"recovery={value}")
     expect(metric(page, "peak_infected")).to_have_text(after)

@@ -62,6 +62,7 @@ def test_the_likelihood_is_a_delayed_negative_binomial_joined_on_dates():
     assert total[0] == pytest.approx(stats.nbinom.logpmf(counts, expected / 3, 1 / 4).sum())
 
 
+@pytest.mark.long
 def test_intervals_cover_known_parameters_at_about_their_rate():
     rng, covered, errors = np.random.default_rng(2), [], []
     for seed in range(30):
@@ -207,7 +208,7 @@ def test_a_setting_follows_a_series_from_a_file_beside_the_scenario(tmp_path):
         ({"priors": {"transmision": [0, 1]}}, "Did you mean 'transmission'"),
         ({"priors": {"recovery": [0.3, 0.1]}}, "low one first"),
         ({"priors": {"recovery": {"log_uniform": [0, 1]}}}, "cannot be log_uniform"),
-        ({"priors": {"change.1.day": [1, 5]}}, "no change"),
+        ({"priors": {"change.1.day": [1, 5]}}, "none of the 0 changes"),
         ({"observe": {"cases": {"quantity": "S-I"}}}, "Did you mean 'S->I'"),
         ({"observe": {"cases": OBSERVE, "more": OBSERVE}}, "observe.more has no series"),
         ({"observe": {}}, "what was observed"),

@@ -17,6 +17,7 @@ def best(result):
     return result.sel(run="best found")
 
 
+@pytest.mark.long
 def test_it_finds_the_enumerated_best():
     feasible = {}
     for limits in itertools.product(range(5), repeat=3):
@@ -36,6 +37,7 @@ def test_it_finds_the_enumerated_best():
     assert found.welfare.sel(run="best constant") == pytest.approx(constant)
 
 
+@pytest.mark.long
 def test_the_subsidy_is_that_of_the_theorem():
     found = best(eg.optimize("protection-subsidy"))
     risk = 0.8 * 0.9 * 0.6  # (16) solved for the cost, at I† = 0.8
@@ -44,6 +46,7 @@ def test_the_subsidy_is_that_of_the_theorem():
     assert found.cost == pytest.approx(300 * (5.75 - found.lever[0, 0].item()))
 
 
+@pytest.mark.long
 def test_the_lockdown_design_holds_at_a_finer_step_and_run_reproduces_it(cli):
     document = cli("optimize", "lockdown-design", "--json", "--out", "o").json
     assert document["best"]["welfare"] >= 0.405
@@ -54,6 +57,7 @@ def test_the_lockdown_design_holds_at_a_finer_step_and_run_reproduces_it(cli):
         assert cli(*run, "--set", f"step={step}").json["runs"]["baseline"]["peak_infected"] <= 0.15
 
 
+@pytest.mark.long
 def test_a_budget_binds_and_the_trade_off_rises():
     levers = {"transmission": {"range": [0, 0.81], "price": 2}}
     brief = {"minimize": "peak_infected", "budget": 24, "runs": 40_000, "levers": levers}
@@ -66,6 +70,7 @@ def test_a_budget_binds_and_the_trade_off_rises():
     assert eg.plot(curve).axes[-1].get_ylabel() == "Best objective found"
 
 
+@pytest.mark.long
 def test_a_cap_is_held_at_a_stated_probability():
     levers = {"transmission": {"range": [0.3, 0.81], "price": 1}}
     brief = {
@@ -80,6 +85,7 @@ def test_a_cap_is_held_at_a_stated_probability():
     assert list(found.meets_caps[:2]) == [True, False]
 
 
+@pytest.mark.long
 def test_doing_nothing_is_a_candidate_and_the_lower_limit_on_cost_holds():
     levers = {"distancing_cost": {"range": [0, 0.9], "price": 1}}
     brief = {
@@ -94,6 +100,7 @@ def test_doing_nothing_is_a_candidate_and_the_lower_limit_on_cost_holds():
     assert found.meets_caps.all()
 
 
+@pytest.mark.long
 def test_thresholds_and_zones_can_be_levers():
     brief = {"maximize": "total_infections", "caps": {"peak_infected": 0.2}, "runs": 4000}
     levers = {"trigger": {"1": {"on": {"range": [0.1, 0.5]}}}}

@@ -8,6 +8,7 @@ from tests.helpers import ROOT
 COUNTS = {"V": 7, "M": 6, "P": 3, "Y": 3, "H": 5}
 
 
+@pytest.mark.long
 def test_every_claim_is_computed_and_the_known_failures_fail(cli):
     claims = {c["id"]: c for c in cli("reproduce", "--json", "--out", "o").json["claims"]}
     assert list(claims) == [

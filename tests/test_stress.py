@@ -48,6 +48,7 @@ def test_sensitivity_is_seeded_and_takes_the_scenarios_ranges(cli):
     assert cli("sensitivity", "o/scenario.toml", "--points", 64, "--json").json == first
 
 
+@pytest.mark.long
 def test_the_cheap_vaccine_is_reversed_by_the_step_and_ample_supply_is_not(cli):
     done = cli("stress", "vaccination-testing", "--metric", "peak_infected", "--json", "--out", "o")
     cheap, ample = done.json["comparisons"].values()
@@ -119,6 +120,7 @@ def test_bad_requests_are_refused():
         assert words in refusal(eg.Scenario, "protection", uncertainty={"recovery": ends})
 
 
+@pytest.mark.long
 def test_a_measure_gets_the_same_draws_however_it_is_written():
     lifted = [{"day": 20, "protection_cost": 3}, {"day": 30, "protection_cost": 5.75}]
     variants = {

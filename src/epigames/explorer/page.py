@@ -12,7 +12,7 @@ from epigames.explorer.actions import Actions
 from epigames.explorer.bench import Bench
 from epigames.explorer.controls import Control, keys_of
 from epigames.explorer.measures import Measures
-from epigames.explorer.widgets import MUTED, STRETCH, WRONG, heading, named, say, text
+from epigames.explorer.widgets import BUSY, MUTED, STRETCH, WRONG, heading, named, say, text
 from epigames.explorer.worker import Job, Worker
 from epigames.scenario.scenario import Scenario
 
@@ -22,8 +22,8 @@ class Page:
         self, document: Document, bench: Bench, starts: dict[str, dict[str, Scenario]]
     ) -> None:
         self.bench, self._starts = bench, starts
-        status = text("status", "Ready", MUTED)
-        self._worker = Worker(document, lambda busy: say(status, "Computing…" if busy else "Ready"))
+        status = text("status", styles=BUSY)
+        self._worker = Worker(document, lambda busy: say(status, "Computing…" * busy))
 
         self._game = _menu("game", "Game", list(starts), self._choose_game)
         labels = list(starts[self._game.value])

@@ -8,6 +8,7 @@ from bokeh.models import Div
 
 STRETCH = "stretch_width"
 MUTED = {"color": "#595959", "font-size": "12px"}
+BUSY = {"color": "white", "background": "#444", "padding": "4px 10px", "border-radius": "4px"}
 WRONG = {"color": "#A4161A", "font-size": "12px", "font-weight": "600"}
 
 
