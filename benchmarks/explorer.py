@@ -10,13 +10,17 @@ from tests import browser
 
 # From a key on the slider's handle until the frame that has the new curves and table is painted.
 MOVE = """async handle => {
-    const table = Bokeh.documents[0].get_model_by_name("headlines"), before = table.text
+    const named = name => Bokeh.documents[0].get_model_by_name(name)
+    const painted = ["epidemic", "behaviour"].map(named).map(chart => new Promise(done => {
+        const source = chart.renderers.at(-1).data_source, before = source.data
+        Bokeh.index.get_one(chart).repainted.connect(() => source.data !== before && done())
+    }))
+    const table = named("headlines"), before = table.text
     const start = performance.now(), frame = () => new Promise(requestAnimationFrame)
     handle.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight", bubbles: true}))
+    await Promise.all(painted)
     while (table.text == before) await frame()
-    await Promise.all(Bokeh.index.roots.map(view => view.ready))
     await frame()
-    await new Promise(setTimeout)
     return (performance.now() - start) / 1000
 }"""
 
