@@ -81,7 +81,7 @@ def parses(words):
 def test_help_gives_an_example_that_parses(name, cli):
     examples = re.findall(rf"Example: epigames ({name}.*)", cli(name, "--help").out)
     assert examples
-    assert all(parses(shlex.split(example)) for example in examples)
+    assert all(parses(shlex.split(example.split(" > ")[0])) for example in examples)
 
 
 def test_an_option_has_one_form_in_every_command():

@@ -3,7 +3,7 @@ import pytest
 from matplotlib import pyplot
 
 import epigames as eg
-from tests.helpers import refusal
+from tests.helpers import ROOT, refusal
 
 
 @pytest.fixture(autouse=True)
@@ -52,3 +52,15 @@ def test_each_game_has_a_figure_that_suits_it(name, titles, last_axis):
     figure = eg.plot(eg.compare(name))
     assert titles <= {axes.get_title() for axes in figure.axes}
     assert figure.axes[-1].get_xlabel() == last_axis
+
+
+def test_a_posterior_on_a_log_axis_has_plain_numbers():
+    fit = eg.read(ROOT / "tests/released/format-1/fit.nc")
+    figure = eg.plot(
+        fit.assign(draws=fit.draws * 0 + np.geomspace(1e-3, 1, fit.sizes["draw"])[None])
+    )
+    figure.canvas.draw()
+    assert figure.axes[1].get_xscale() == "log"
+    labels = {label.get_text() for label in figure.axes[1].get_xticklabels(which="both")}
+    assert "0.01" in labels
+    assert not [label for label in labels if "$" in label]

@@ -48,7 +48,7 @@ def step_notes(scenario: Scenario, result: xr.Dataset) -> list[str]:
         if moved := _moved(coarse, fine):
             notes.append(f"At step {step:g} in place of {run['step']:g}, {name} has {moved}.")
     if notes:
-        notes.append("To see whether a conclusion depends on the step, use `epigames stress`.")
+        notes.append("To see whether a conclusion depends on the step, run epigames stress.")
     return notes
 
 

@@ -106,5 +106,12 @@ def _command_line(command: str, flags: Mapping[str, Any]) -> str:
     for name, given in flags.items():
         for value in given if isinstance(given, list) else [given]:
             if value is not None and value is not False:
-                words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
+                words += [
+                    f"--{name.replace('_', '-')}",
+                    *([] if value is True else [_typed(value)]),
+                ]
     return "".join(c if c.isprintable() else " " for c in shlex.join(words))
+
+
+def _typed(value: Any) -> str:
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -12,6 +12,8 @@ from epigames.report.page import Section, page
 from epigames.report.stored import netcdf
 from epigames.report.tables import Table, write_csv
 
+ROWS_ABOVE_THE_FIGURE = 16
+
 
 def bundle(
     result: xr.Dataset,
@@ -22,10 +24,12 @@ def bundle(
 ) -> dict[str, Content]:
     image, scenario = png(result), f"# To run this again: {command}\n{result.attrs['scenario']}"
     notes = result.attrs.get("notes", "").splitlines()
+    short = sum(len(table.rows) for table in tables) <= ROWS_ABOVE_THE_FIGURE
     sections = [
-        Section("Results", findings, tables),
+        *([Section("Results", findings, tables if short else ())] if short or findings else []),
         *([Section("Notes", notes)] if notes else []),
         Section("Figure", image=image),
+        *([] if short else [Section("Numbers", tables=tables)]),
         Section("Scenario", code=scenario),
     ]
     return {

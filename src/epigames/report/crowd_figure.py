@@ -20,10 +20,10 @@ def draw_crowd(figure: Figure, result: xr.Dataset) -> None:
     result = result if "run" in result.dims else result.expand_dims(run=["baseline"])
     names, choice = result.run.values[:MOST_RUNS], _liveliest_choice(result)
     dated = "date" in result.coords and not np.isnat(result.date.values).any()
-    figure.set_size_inches(max(3.3 * len(names), 7), 1.2 + 1.9 * (3 + bool(choice)))
+    figure.set_size_inches(max(3.3 * len(names), 8.5), 1.2 + 1.9 * (3 + bool(choice)))
     grid = figure.subplots(3 + bool(choice), len(names), squeeze=False, sharey="row")
     cut = f"; the first {len(names)} variants" if len(names) < result.sizes["run"] else ""
-    figure.suptitle(f"{wrapped(result.attrs['title'], 70)}\n{size_of(result)}{cut}")
+    figure.suptitle(f"{wrapped(result.attrs['title'], 85)}\n{size_of(result)}{cut}")
     bins = _bins(result)
     for name, (infected, gap, *behaviour, sizes) in zip(names, grid.T, strict=True):
         run = own_times(result.sel(run=name))

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from epigames.report.style import COLOURS, words, wrapped
 
@@ -56,6 +57,10 @@ def draw_fit(figure: Figure, result: xr.Dataset) -> None:
         )
         axes.axvline(one.best.item(), color="black", linewidth=1)
         axes.set(xlabel=wrapped(words(name), 30), xscale="log" if wide else "linear", yticks=[])
+        # Plain numbers, as a log axis's own labels are formulas, which the style leaves as text.
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
+        axes.xaxis.set_major_locator(LogLocator(numticks=4) if wide else MaxNLocator(3))
         axes.set_ylabel("" if index % COLUMNS else "Draws")
 
 
