@@ -163,3 +163,25 @@ def test_help_and_list_do_not_import_jax(arguments):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "vaccination-testing" in done.stdout
     assert "jax" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "advice"),
+    [
+        ("run town", "Did you mean 'town.toml'?"),
+        ("run mine.py", "--game mine.py"),
+        ("run herd --game protection", "epigames run protection"),
+        ("sweep herd --vary rate=0:1 --sample sobol", "--sample and --points"),
+        ("stress protection --metric peak", "Did you mean 'peak_infected'?"),
+        ("fit first-wave --population 1000", "--simulate"),
+    ],
+)
+def test_a_beginners_mistake_gets_advice(cli, words, advice):
+    Path("town.toml").write_text('game = "herd"')
+    assert advice in cli(*words.split()).err
+
+
+def test_vary_is_one_keyword_everywhere():
+    for analysis in (eg.sweep, eg.sensitivity, eg.equilibria):
+        with pytest.raises(eg.InputError, match="give a dict"):
+            analysis("protection", vary="welfare")

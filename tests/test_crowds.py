@@ -246,7 +246,7 @@ def test_a_game_that_is_no_markov_game_has_a_crowd_too():
         ({"people": 2.5}, "whole number from 1"),
         ({"people": 10, "runs": 0}, "runs = 0"),
         ({"people": 10, "seed": -1}, "seed = -1"),
-        ({"seed": 1}, "give `people` or `network`"),
+        ({"seed": 1}, "Give --people or --network"),
         ({"people": 10, "runs": 10**6}, "Raise save_every"),
     ],
 )

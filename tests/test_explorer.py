@@ -8,9 +8,9 @@ from bokeh.document import Document
 from playwright.sync_api import expect
 
 import epigames as eg
-from epigames.explorer.bench import Bench, Shown, starting_points
 from epigames.explorer.controls import Control, keys_of
 from epigames.explorer.page import Page
+from epigames.explorer.visit import Computed, Visit, starting_points
 from epigames.games import GAMES
 from tests import browser
 from tests.browser import choose, enter, metric, part
@@ -89,7 +89,8 @@ def test_a_bad_value_is_a_message_beside_its_control(visit):
     expect(metric(page, "welfare")).to_have_text(before)
     enter(page, "parameters.recovery", 0.3)
     expect(message).to_be_hidden()
-    expect(part(page, "learning.rate").locator("input")).to_have_value("1")
+    expect(part(page, "learning.rate").locator("input")).to_have_value("3")
+    expect(part(page, "learning.rate message")).to_contain_text("The charts use 1.")
 
 
 def test_a_measure_beside_a_pinned_run(visit):
@@ -111,7 +112,7 @@ def test_a_measure_beside_a_pinned_run(visit):
     table = pd.read_csv(download(page, "csv").path(), low_memory=False).query(
         "quantity == 'infected'"
     )
-    assert table[table.run == "baseline"].value.tolist() == pytest.approx(runs.infected[1].values)
+    assert table[table.run == "now"].value.tolist() == pytest.approx(runs.infected[1].values)
     part(page, "remove").click()
     expect(metric(page, "total_infections", 2)).to_have_text("0.000")
 
@@ -154,18 +155,33 @@ def test_every_starting_point_has_a_page():
     for scenario in (
         s for points in starts.values() for label, s in points.items() if ":" not in label
     ):
-        Page(document := Document(), Bench(Shown.of(scenario)), starts)
+        Page(document := Document(), Visit("", Computed.of(scenario)), starts)
         assert "peak_infected" in document.select_one({"name": "headlines"}).text
 
 
-def test_the_stressed_variant_is_the_run_on_the_page():
-    pinned = eg.load("protection").set(change=[{"day": 3, "recovery": 0.5}], title="Old", rate=0.5)
-    now = eg.Scenario("protection", days=50, learning={"rule": "smith"})
-    variant = pinned.set(variants={"now": now.differences_from(pinned)}).variants["now"]
-    assert eg.simulate(variant).equals(eg.simulate(now))
-    bench = Bench(Shown.of(now)).pinning(True)
-    assert "Change something first" in refusal(bench.verdict, "welfare")
-    assert set(pd.read_csv(io.StringIO(bench.csv())).run) == {"baseline", "pinned"}
+def test_values_that_only_go_together_are_taken_together():
+    first = Visit("", Computed.of(eg.Scenario("protection"))).pinning(True)
+    assert "Change something first" in refusal(first.verdict, "welfare")
+    waiting = first.setting("learning.rate", 2.0)
+    assert waiting.now is first.now
+    assert list(waiting.refused) == ["learning.rate"]
+    both = waiting.setting("step", 0.5)
+    assert (both.now.scenario["rate"], both.now.scenario["step"], both.refused) == (2, 0.5, {})
+    assert set(pd.read_csv(io.StringIO(both.csv())).run) == {"now", "pinned"}
+
+
+def test_what_is_done_while_it_computes_keeps_its_order(visit, cli):
+    page = visit()
+    enter(page, "days", 77)  # which compiles, so that the rest must wait
+    enter(page, "parameters.recovery", 0.3)
+    part(page, "pin").click()
+    enter(page, "parameters.recovery", 0.1)
+    scenario = eg.load(download(page, "scenario").path())
+    assert (scenario["days"], scenario["recovery"]) == (77, 0.1)
+    pinned = peak_of(cli, "protection", "--set", "recovery=0.3", "--set", "days=77")
+    expect(metric(page, "peak_infected", 1)).to_have_text(pinned)
+    part(page, "reset").click()
+    expect(metric(page, "peak_infected")).to_have_text(peak_of(cli, "protection"))
 
 
 def test_a_port_in_use_and_a_missing_extra_are_refused(cli, monkeypatch):

@@ -28,6 +28,42 @@ def test_the_interface_is_kept():
     assert {name.split(".")[0] for name in public_names()} == set(eg.__all__) - {"__version__"}
 
 
+def test_what_scripts_read_is_kept(cli, tmp_path):
+    """The tests of the slower commands hold their keys."""
+    metrics = {"peak_infected", "peak_day", "total_infections", "welfare"}
+    run = cli("run", "protection", "--json", "--out", "o").json["runs"]["baseline"]
+    assert {*metrics, "final"} <= set(run)
+    columns = {
+        "metrics": {"run", *metrics, "final_S", "final_I"},
+        "trajectories": {
+            "run",
+            "day",
+            "quantity",
+            "state",
+            "transition",
+            "group",
+            "action",
+            "value",
+        },
+    }
+    for name, wanted in columns.items():
+        assert wanted <= set(pd.read_csv(tmp_path / f"o/{name}.csv"))
+    crowd = cli("run", "protection", "--people", 9, "--json").json["runs"]["baseline"]
+    assert {
+        *run,
+        "early_extinction",
+        "extinction",
+        "mean_field_gap",
+        "mean_field",
+        "quantiles",
+        "step",
+    } <= set(crowd)
+    sweep = cli("sweep", "protection", "--vary", "rate=0.5,1", "--json").json
+    assert (sweep["size"], sweep["failed"]) == (2, 0)
+    assert {"rate", *metrics, "failure"} <= set(sweep["points"][0])
+    assert cli("run", "no-such-scenario").code == 2
+
+
 def test_a_scenario_opens_whole_and_runs_as_it_did():
     scenario = eg.load(SAMPLES / "scenario.toml")
     assert Brief.of(scenario).caps == {"peak_infected": 0.5}

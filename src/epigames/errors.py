@@ -36,8 +36,9 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that does not exist, with the nearest one that does."""
     by_lowercase = {option.lower(): option for option in known}
     nearest = difflib.get_close_matches(str(name)[:100].lower(), by_lowercase, n=1)
+    nearest = [key for key in by_lowercase if key.startswith(f"{name}_")][:1] or nearest
     hint = f" Did you mean '{by_lowercase[nearest[0]]}'?" if nearest else ""
-    options = list(by_lowercase.values())
+    options = [option if option.strip(".,;") else shown(option) for option in by_lowercase.values()]
     listing = ", ".join(options[:50]) + (", ..." if len(options) > 50 else "")
     return InputError(f"Unknown {kind} {shown(name)}.{hint} Allowed: {listing}.")
 

@@ -209,3 +209,12 @@ def _listed(name: str, values: Any) -> Any:
     if not len(values):
         raise InputError(f"{name} has no values. Give at least one.")
     return values
+
+
+def varied(vary: Any, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that an analysis was given to vary, as a dict, as keywords, or both ways."""
+    if not isinstance(vary, Mapping | None):
+        raise InputError(
+            f"vary = {shown(vary)} is not allowed: give a dict, and other options by name."
+        )
+    return {**(vary or {}), **keywords}

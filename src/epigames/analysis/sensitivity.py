@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from epigames.analysis import results, uncertainty
-from epigames.analysis.designs import check_size
+from epigames.analysis.designs import check_size, varied
 from epigames.analysis.metrics import evaluate
 from epigames.core.batching import Progress
 from epigames.core.domains import SEED, Count, checked
@@ -19,8 +19,7 @@ INDICES = {"first_order": "S1", "total_order": "ST"}
 
 def sensitivity(
     scenario: Scenario,
-    ranges: Mapping[str, Any] | None = None,
-    /,
+    vary: Mapping[str, Any] | None = None,
     *,
     metric: str = "peak_infected",
     points: int = 1024,
@@ -31,7 +30,7 @@ def sensitivity(
     """Sobol indices of one metric of the baseline, by SALib, from points × (settings + 2) runs.
 
     Args:
-        ranges: `(low, high)` by setting, also as keywords. By default the scenario's
+        vary: `(low, high)` by setting, also as keywords. By default the scenario's
             `[uncertainty]`, or else 10% either way in each continuous parameter.
         points: A power of two.
 
@@ -44,7 +43,7 @@ def sensitivity(
     from SALib.sample.sobol import sample
 
     scenario = as_scenario(scenario).set(variants={})
-    metric, ranges = results.checked_metric(metric, scenario.game), {**(ranges or {}), **more}
+    metric, ranges = results.checked_metric(metric, scenario.game), varied(vary, more)
     spans = uncertainty.spans(scenario, ranges)
     points, seed = checked("points", points, Count(8, 2**20)), checked("seed", seed, SEED)
     if points & (points - 1):
@@ -64,7 +63,7 @@ def sensitivity(
         raise results.failure(failed[0], lead)
 
     values, notes = batch.metrics[metric], scenario.notes(columns)
-    if not (ranges or scenario["uncertainty"]):
+    if not (vary or scenario["uncertainty"]):
         notes.append(f"No ranges were given, so they are {uncertainty.USUAL}.")
     if np.ptp(values) > 1e-12 * np.abs(values).max():
         # SALib takes a seed of 0 for none.

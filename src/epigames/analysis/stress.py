@@ -13,6 +13,7 @@ from epigames.core.domains import SEED, Count, checked
 from epigames.errors import ComputationError, InputError, shown
 from epigames.scenario.scenario import Scenario, as_scenario
 
+DRAWS = 256
 TOLERATED_REVERSALS = 0.05
 CHECKS = ("step", "rule", "belief", "parameters")
 PHRASES = {"step": "at step {}", "rule": "under the rule {}", "belief": "under the belief {}"}
@@ -31,7 +32,7 @@ def stress(
     scenario: Scenario,
     metric: str = "peak_infected",
     *,
-    draws: int = 256,
+    draws: int = DRAWS,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> xr.Dataset:
@@ -53,9 +54,7 @@ def stress(
     for name, variant in variants.items():
         if progress:
             progress(len(parts), len(variants))
-        if reason := comparer.as_given(variant).failure:
-            raise results.failure(reason, f"Variant {shown(name)} or the baseline: ")
-        parts.append(_judged(name, metric, _gather(comparer, variant, draws, seed)))
+        parts.append(judge(comparer, name, variant, draws, seed))
     trials = list(dict.fromkeys(label for part in parts for label in part.trial.values))
     trials.sort(key=lambda label: ("as", *CHECKS).index(label.split()[0]))
     result = xr.concat(
@@ -71,6 +70,15 @@ def stress(
     return result.assign_coords(variant=list(variants)).assign_attrs(
         attributes, metric=metric, label=label, notes="\n".join(notes)
     )
+
+
+def judge(
+    comparer: Comparer, name: str, variant: Scenario, draws: int = DRAWS, seed: int = 0
+) -> xr.Dataset:
+    """The verdict on one scenario against the comparer's baseline, with what was tried."""
+    if reason := comparer.as_given(variant).failure:
+        raise results.failure(reason, f"Variant {shown(name)} or the baseline: ")
+    return _judged(name, comparer.metric, _gather(comparer, variant, draws, seed))
 
 
 def _gather(comparer: Comparer, variant: Scenario, draws: int, seed: int) -> Evidence:

@@ -17,11 +17,11 @@ def valued(flag: str, metavar: str, meaning: str) -> Any:
 
 
 Source = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A bundled scenario, a game, or a TOML file.")
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from epigames list.")
 ]
 Set = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a setting. May be repeated."),
+    typer.Option("--set", metavar="KEY=VALUE", help="Such as days=50. May be repeated."),
 ]
 GameFiles = Annotated[
     list[Path] | None,

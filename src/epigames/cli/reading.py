@@ -38,7 +38,7 @@ class Reading:
         Text, valued("--date-order", "ORDER", "day-first, month-first or year-first.")
     ] = None
     weeks: Annotated[Text, valued("--weeks", "mmwr|iso", "How weeks are numbered.")] = None
-    decimal: Annotated[Text, valued("--decimal", "MARK", "A point or a comma.")] = None
+    decimal: Annotated[Text, valued("--decimal", "MARK", 'Either "." or ",".')] = None
     sheet: options.Sheet = None
     encoding: options.Encoding = None
 

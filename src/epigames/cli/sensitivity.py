@@ -35,7 +35,7 @@ def sensitivity(
     if not all(isinstance(ends, tuple) for ends in ranges.values()):
         raise InputError("Give each --vary as NAME=LOW:HIGH.")
     folder = request.folder("sensitivity", FILES)
-    with terminal.progress("Sampling") as progress:
+    with terminal.progress("Sampling") as progress, terminal.interruptible():
         result = run_sensitivity(
             scenario, ranges, metric=metric, points=points, seed=seed, progress=progress
         )

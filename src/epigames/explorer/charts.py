@@ -8,13 +8,14 @@ import xarray as xr
 from bokeh.models import ColumnDataSource, DataRange1d, Legend, NumeralTickFormatter
 from bokeh.plotting import figure
 
-from epigames.explorer.bench import Bench
+from epigames.explorer.visit import Computed, Visit
 from epigames.explorer.widgets import STRETCH
 from epigames.report.style import COLOURS
 
 Curves = dict[str, np.ndarray]
 
 RARE = 0.005
+PLACES = "@"
 
 
 class Chart:
@@ -53,15 +54,15 @@ class Chart:
             glyph_height=8,
         )
 
-    def show(self, bench: Bench, now: Curves, pinned: Curves) -> None:
+    def show(self, visit: Visit, now: Curves, pinned: Curves) -> None:
         # An action keeps its colour while others come and go.
-        colours, scenario = dict(zip(now, COLOURS, strict=False)), bench.now.scenario
+        colours, scenario = dict(zip(now, COLOURS, strict=False)), visit.now.scenario
         taken = [
             label for label in now if max(now[label].mean(), np.mean(pinned.get(label, 0))) > RARE
         ]
         colours = {label: colours[label] for label in taken or colours}
-        self._now.data = _rows(bench.now.run.time.values, now, colours)
-        self._pinned.data = _rows(bench.pinned and bench.pinned.run.time.values, pinned, colours)
+        self._now.data = _rows(visit.now.run.time.values, now, colours)
+        self._pinned.data = _rows(visit.pinned and visit.pinned.run.time.values, pinned, colours)
         self._measures.data = {"x": [c.day(scenario["start"]) for c in scenario["change"] or ()]}
 
 
@@ -69,14 +70,29 @@ def epidemic(run: xr.Dataset) -> Curves:
     return {"infected": run.infected.values}
 
 
+def views(computed: Computed) -> list[tuple[str, str]]:
+    """What the chart of behaviour can show: each group's choices, and where people are."""
+    game = computed.scenario.game
+    groups = [
+        (g, f"Choices: {game.state_names.get(g, g)}") for g in computed.run.group.values.tolist()
+    ]
+    return groups + ([(PLACES, f"People by {game.places.dimension}")] if game.places else [])
+
+
 def behaviour(run: xr.Dataset, group: str) -> Curves:
-    """A group's actions, in the game's order. Of very many, those that it takes most."""
-    if group not in run.group:
+    """The curves of one of the `views`, in the game's order. Of very many, the largest."""
+    game = json.loads(run.attrs["figure"])
+    if group == PLACES:
+        place = game["place"]
+        shares = run[f"share_by_{place}"].sum("state").values
+        labels = [f"{place} {label}" for label in run[place].values]
+    elif group in run.group:
+        shares = run.policy.sel(group=group).values
+        labels = [game["action_names"].get(action, action) for action in run.action.values.tolist()]
+    else:
         return {}
-    names = json.loads(run.attrs["figure"])["action_names"]
-    policy, actions = run.policy.sel(group=group).values, run.action.values.tolist()
-    most_used = np.sort(np.argsort(-policy.mean(0), kind="stable")[: len(COLOURS)])
-    return {names.get(actions[i], actions[i]): policy[:, i] for i in most_used}
+    largest = np.sort(np.argsort(-shares.mean(0), kind="stable")[: len(COLOURS)])
+    return {labels[i]: shares[:, i] for i in largest}
 
 
 def _rows(days: Any, curves: Curves, colours: dict[str, str]) -> dict[str, list[Any]]:

@@ -9,6 +9,7 @@ from bokeh.models import Select, Slider, TextInput
 
 from epigames.core.domains import Choice, Number
 from epigames.core.parameters import Parameter
+from epigames.explorer.visit import Refusal
 from epigames.explorer.widgets import MUTED, STRETCH, WRONG, named, say, text
 from epigames.report.style import words
 from epigames.scenario import registry
@@ -49,18 +50,18 @@ class Control:
         self.layout = column(*parts, self.message, sizing_mode=STRETCH)
         self.show(scenario)
 
-    def show(self, scenario: Scenario) -> None:
-        """Display the scenario's value, which is the one that the charts have."""
+    def show(self, scenario: Scenario, refusal: Refusal | None = None) -> None:
+        """Display the value that the charts have; or a refused one, and say which they have."""
         value, self._listening = scenario[self.key], False
-        self.box.value = "" if value is None else toml_value(value).strip('"')
-        if self.slider and self._interval:
+        self.box.value = _written(refusal.value if refusal else value)
+        if self.slider and self._interval and not refusal:
             self.slider.disabled = not isinstance(value, float)
             if isinstance(value, float):
-                if self.slider.end < value < math.inf:
+                if self.slider.end < value < math.inf or 0 < value < self.slider.step / 2:
                     self.slider.update(**slider_range(self._interval, value))
                 self.slider.value = min(value, self.slider.end)
         self._listening = True
-        say(self.message, "")
+        say(self.message, f"{refusal.cause} The charts use {_written(value)}." if refusal else "")
 
     def _edited(self, value: Any) -> None:
         if self._listening:
@@ -103,8 +104,12 @@ def _options(key: str, declared: Parameter) -> list[str]:
     return list(declared.domain.options) if isinstance(declared.domain, Choice) else []
 
 
+def _written(value: Any) -> str:
+    return value if isinstance(value, str) else "" if value is None else toml_value(value)
+
+
 def _parsed(typed: str) -> Any:
-    """An empty box restores the default."""
+    """An empty box restores the game's default."""
     return parse_value(typed.strip()) if typed.strip() else None
 
 

@@ -2,7 +2,7 @@
 
 import jinja2
 
-from epigames.explorer.bench import Bench
+from epigames.explorer.visit import Visit
 from epigames.report.tables import cell, metric_names
 
 STYLE = """
@@ -21,13 +21,13 @@ _TABLE = jinja2.Template(
 )
 
 
-def headlines(bench: Bench) -> str:
-    run, rows = bench.now.run, {}
+def headlines(visit: Visit) -> str:
+    run, rows = visit.now.run, {}
     for name in metric_names(run):
         cells = [cell(now := run[name].item())]
-        if bench.pinned:
-            before = bench.pinned.run[name].item()
+        if visit.pinned:
+            before = visit.pinned.run[name].item()
             cells += [cell(before), "+" * (now > before) + cell(now - before)]
         rows[name] = run[name].attrs["long_name"], cells
-    header = ["Outcome", "Now", *(["Pinned (dashed)", "Difference"] if bench.pinned else [])]
+    header = ["Outcome", "Now", *(["Pinned (dashed)", "Difference"] if visit.pinned else [])]
     return _TABLE.render(header=header, rows=rows)

@@ -1,6 +1,6 @@
 """The form that adds a measure from a given day, and the list of those that there are."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from bokeh.layouts import column, row
@@ -11,6 +11,7 @@ from epigames.report.style import words
 from epigames.scenario.changes import Change
 from epigames.scenario.reading import parse_value
 from epigames.scenario.scenario import Scenario
+from epigames.scenario.triggers import values_of
 from epigames.scenario.writing import toml_value
 
 MOST_LISTED = 20
@@ -25,9 +26,9 @@ class Measures:
         self._value = TextInput(**named("measure value"), title="to", width=100)
         self._day = TextInput(**named("measure day"), title="from day", value="10", width=100)
         button = Button(**named("add"), label="Add measure", align="end")
-        button.on_click(lambda: add(self._entry()))
+        button.on_click(lambda: self._submit(add))
         self.message = text("measure message", styles=WRONG)
-        self._list = column(sizing_mode=STRETCH)
+        self._list, self._others = column(sizing_mode=STRETCH), text("other measures")
         self.layout = column(
             heading("Measures"),
             text("", "People do not see a measure coming.", MUTED),
@@ -35,6 +36,7 @@ class Measures:
             row(self._value, self._day, button, sizing_mode=STRETCH),
             self.message,
             self._list,
+            self._others,
             name="measures",
             sizing_mode=STRETCH,
         )
@@ -52,13 +54,17 @@ class Measures:
             if len(changes) > MOST_LISTED:
                 self._list.children.append(text("", f"And {len(changes) - MOST_LISTED} more."))
         say(self.message, "")
+        say(self._others, "\n".join(_triggers_and_series(scenario)))
 
-    def _entry(self) -> dict[str, Any]:
-        value, day = (parse_value(box.value.strip()) for box in (self._value, self._day))
-        return {"day": day, self._key.value: value}
+    def _submit(self, add: Callable[[dict[str, Any]], None]) -> None:
+        value, day = (box.value.strip() for box in (self._value, self._day))
+        if value and day:
+            add({"day": parse_value(day), self._key.value: parse_value(value)})
+        else:
+            say(self.message, "Give the new value, and the day from which it holds.")
 
     def _row(self, change: Change) -> Any:
-        parts = [f"{words(key).lower()} = {toml_value(v)}" for key, v in change.values.items()]
+        parts = _assignments(change.values)
         parts += ["behaviour starts over"] * change.reset_behaviour
         when = f"day {change.when:g}" if isinstance(change.when, float) else change.when
         button = Button(**named("remove"), label="Remove")
@@ -66,3 +72,15 @@ class Measures:
         label = text("", f"From {when}: {', '.join(parts)}")
         label.align = "center"
         return row(label, button, sizing_mode=STRETCH)
+
+
+def _assignments(values: Mapping[str, Any]) -> list[str]:
+    return [f"{words(key).lower()} = {toml_value(value)}" for key, value in values.items()]
+
+
+def _triggers_and_series(scenario: Scenario) -> Iterator[str]:
+    for trigger in scenario["trigger"] or ():
+        measure = ", ".join(_assignments(values_of(trigger)))
+        yield f"Once {trigger['quantity']} passes {trigger['on']:g}: {measure}"
+    for key in scenario.problem().drivers:
+        yield f"{words(key)} follows a series, from its first date on."

@@ -17,8 +17,8 @@ from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 
 from epigames.errors import InputError, shown
-from epigames.explorer.bench import Bench, Shown, starting_points
 from epigames.explorer.page import Page
+from epigames.explorer.visit import Computed, Visit, starting_points
 from epigames.scenario.scenario import Scenario
 
 
@@ -41,7 +41,7 @@ class Explorer:
         self.is_private = all(address.is_loopback for address in addresses)
         self.url = f"http://{'localhost' if everywhere else host}:{port}/"
         self._origins = ["*"] if everywhere else [f"{host}:{port}", f"localhost:{port}"]
-        self._first = Bench(Shown.of(scenario.set(variants={})))
+        self._first = Visit(name, Computed.of(scenario.set(variants={})))
         self._starts = starting_points(name, scenario)
 
     def serve(self) -> None:
@@ -49,7 +49,7 @@ class Explorer:
         silence(EMPTY_LAYOUT)  # a list of measures may well be empty
         asyncio.set_event_loop(asyncio.new_event_loop())
         application = BokehTornado(
-            {"/": Application(FunctionHandler(self._visit))},
+            {"/": Application(FunctionHandler(self._welcome))},
             # So that no other site's page can drive this one from the user's browser.
             extra_websocket_origins=self._origins,
             # So that no visitor can name another's session.
@@ -62,7 +62,7 @@ class Explorer:
         server.start()
         server.io_loop.start()
 
-    def _visit(self, document: Document) -> None:
+    def _welcome(self, document: Document) -> None:
         document.title = "epigames"
         document.template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
         Page(document, self._first, self._starts)

@@ -2,6 +2,7 @@
 
 import functools
 import logging
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -19,27 +20,33 @@ class Job(NamedTuple):
     work: Callable[[], Any]
     done: Callable[[Any], None]
     failed: Callable[[str], None]
+    topic: str = ""
 
 
 class Worker:
-    """One job at a time. A job replaces a waiting one of its name, as a dragged slider should."""
+    """One job at a time, in order. Of jobs in a row on one `topic`, only the last is done."""
 
     def __init__(self, document: Document, when_busy: Callable[[bool], None]) -> None:
-        self.waiting: dict[str, Job] = {}
+        self._waiting: deque[Job] = deque()
         self._document, self._when_busy, self._busy = document, when_busy, False
         self._thread = ThreadPoolExecutor(1)
         document.on_session_destroyed(lambda _: self._thread.shutdown(wait=False))
 
-    def submit(self, name: str, job: Job) -> None:
-        self.waiting[name] = job
+    def awaits(self, topic: str) -> bool:
+        return any(job.topic == topic for job in self._waiting)
+
+    def submit(self, job: Job) -> None:
+        if job.topic and self._waiting and self._waiting[-1].topic == job.topic:
+            self._waiting.pop()
+        self._waiting.append(job)
         if not self._busy:
             self._next()
 
     def _next(self) -> None:
-        self._busy = bool(self.waiting)
+        self._busy = bool(self._waiting)
         self._when_busy(self._busy)
         if self._busy:
-            self._thread.submit(self._run, self.waiting.pop(next(iter(self.waiting))))
+            self._thread.submit(self._run, self._waiting.popleft())
 
     def _run(self, job: Job) -> None:
         report: Callable[[], None]

@@ -43,8 +43,10 @@ class DegreeClassGame(Game, HeldActions):
     power_law_exponent: float | None = declare(
         None, "", "In place of the two lists: m^d ∝ d^−exponent", NONNEGATIVE, constant=True
     )
-    min_degree: int = declare(1, "", "Where such a distribution starts", Count(0, 9_999), **LAYOUT)
-    max_degree: int = declare(50, "", "Where it is cut off", Count(1, 10_000), **LAYOUT)
+    min_degree: int = declare(
+        1, "", "The lowest Poisson or power-law degree", Count(0, 9_999), **LAYOUT
+    )
+    max_degree: int = declare(50, "", "The highest such degree", Count(1, 10_000), **LAYOUT)
     strategies: tuple[Any, ...] = declare(
         ((0.1, 0.4, 0.7), (0.2, 0.6)),
         "s",

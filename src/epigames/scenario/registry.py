@@ -45,7 +45,10 @@ def game_names() -> list[str]:
 def register_file(path: Path) -> list[type]:
     """Run a Python file that the user named, and register the games and rules that it defines."""
     if not path.is_file():
-        raise InputError(f"There is no file {shown(str(path))}. Give a Python file to --game.")
+        raise InputError(
+            f"There is no file {shown(str(path))}. --game takes a Python file with a game of your "
+            "own. A game's name goes right after the command, as in: epigames run protection"
+        )
     try:
         namespace = runpy.run_path(str(path), run_name=USER_MODULE)
     except Exception as error:

@@ -15,7 +15,7 @@ from epigames.scenario import building, catalogue, registry, series, triggers
 from epigames.scenario.changes import edited, parse_changes
 from epigames.scenario.reading import read_document
 from epigames.scenario.schema import OWN_TABLES, RULE, Schema, check_format, flatten
-from epigames.scenario.writing import differences, to_toml
+from epigames.scenario.writing import to_toml
 
 BASELINE = "baseline"
 MOST_VARIANTS = 100
@@ -118,15 +118,6 @@ class Scenario:
     def settings(self) -> dict[str, Any]:
         """Every setting in canonical form, by full key."""
         return dict(self._settings)
-
-    def differences_from(self, other: "Scenario") -> dict[str, Any]:
-        """What a variant of `other` must set to run as this scenario does."""
-        empty: dict[str, Any] = {"change": (), "trigger": (), "series": {}}
-        unset = {key: 0.0 if key.startswith("initial.") else empty.get(key) for key in other._given}
-        unset = {key: value for key, value in unset.items() if not key.startswith("learning.")}
-        found = differences(unset | self._settings, other._settings)
-        beside_the_run = ("title", "fit", "optimize", "posterior", "uncertainty")
-        return {key: value for key, value in found.items() if key not in beside_the_run}
 
     def at_the_end(self) -> "Scenario":
         """The baseline with the values that hold after its last change, and no changes."""
@@ -240,7 +231,13 @@ def load(source: str | os.PathLike[str]) -> Scenario:
                 return Scenario(source)
             if not path.suffix and len(path.parts) <= 1:
                 names = [*catalogue.bundled_names(), *registry.game_names()]
-                raise InputError(f"{unknown('scenario', source, names)} Or give a TOML file.")
+                names += [f"{source}.toml"] * os.path.exists(f"{source}.toml")  # noqa: PTH110
+                raise InputError(
+                    f"{unknown('scenario', source, names)} Or give a TOML file, or name the file "
+                    "of a game of your own with --game."
+                )
+    if path.suffix == ".py":
+        raise InputError(f"{path} is no scenario. Give your game's name, and --game {path}.")
     with within(str(source)):
         return from_document(series.with_files_beside(read_document(path), path.parent))
 

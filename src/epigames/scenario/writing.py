@@ -48,7 +48,7 @@ def to_toml(
     for trigger in settings.get("trigger", ()):
         lines += ["", "[[trigger]]", *_assignments(trigger)]
     for name, variant in variants.items():
-        lines += ["", f"[variants.{_key(name)}]", *_assignments(differences(variant, settings))]
+        lines += ["", f"[variants.{_key(name)}]", *_assignments(_differences(variant, settings))]
     return "\n".join(lines) + "\n"
 
 
@@ -101,7 +101,7 @@ def _change_table(change: Change) -> dict[str, Any]:
     }
 
 
-def differences(variant: Mapping[str, Any], baseline: Mapping[str, Any]) -> dict[str, Any]:
+def _differences(variant: Mapping[str, Any], baseline: Mapping[str, Any]) -> dict[str, Any]:
     """The settings of a variant that are not the baseline's."""
     return {key: v for key, v in variant.items() if _differs(key, v, baseline.get(key))}
 

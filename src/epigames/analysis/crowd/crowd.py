@@ -34,8 +34,8 @@ class Crowd(NamedTuple):
     def of(cls, people: Any, network: Any, runs: Any, seed: Any) -> "Crowd":
         if people is None and network is None:
             raise InputError(
-                "`runs` and `seed` need a finite crowd: give `people` or `network` too. "
-                "The mean field has no chance in it."
+                "--runs and --seed need a finite crowd, as the mean field has no chance in it. "
+                "Give --people or --network too (from Python, `people` or `network`)."
             )
         network = None if network is None else as_network(network)
         people = network.people if network and people is None else checked("people", people, PEOPLE)

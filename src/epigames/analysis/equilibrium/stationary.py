@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from epigames.analysis import results
-from epigames.analysis.designs import Grid
+from epigames.analysis.designs import Grid, varied
 from epigames.analysis.equilibrium import regimes
 from epigames.analysis.equilibrium.survey import Found, Survey
 from epigames.analysis.trajectories import figure_description, policy_table
@@ -23,7 +23,6 @@ MOST_POINTS = 1_000_000
 def equilibria(
     scenario: Scenario,
     vary: Mapping[str, Any] | None = None,
-    /,
     *,
     logit: bool = False,
     starts: int = 0,
@@ -48,7 +47,7 @@ def equilibria(
         ComputationError: Nothing was certified. Its `attempt` holds the best point.
     """
     scenario = as_scenario(scenario).set(variants={})
-    vary = {**(vary or {}), **more}
+    vary = varied(vary, more)
     grid = Grid.of(scenario, vary) if vary else Grid(())
     typical = {axis.key: float(np.mean(axis.values)) for axis in grid.axes if axis.numeric}
     starts, seed = checked("starts", starts, Count(0, 10_000)), checked("seed", seed, SEED)

@@ -160,7 +160,10 @@ def series_by_name(observations: tuple[Observation, ...], data: Any) -> dict[str
     series = {o.name: given.get(o.name, o.series) for o in observations}
     for name, one in series.items():
         if not isinstance(one, Series):
-            raise InputError(f"observe.{name} has no series. Give --data, a `file`, or a Series.")
+            raise InputError(
+                f"observe.{name} has no series. Give --data FILE (from Python, `data`), or a "
+                "`file` in that table. To try a fit without data, give `epigames fit` --simulate."
+            )
     return {name: one.dated_by_ends() for name, one in series.items() if one}
 
 

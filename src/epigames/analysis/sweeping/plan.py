@@ -78,7 +78,7 @@ class Plan:
         chunk: int | None = None,
     ) -> None:
         if (sample is None) != (points is None):
-            raise InputError("A sample needs both its method and its number of points. Give both.")
+            raise InputError("--sample and --points go together. Give both, or neither for a grid.")
         self.scenario = scenario = scenario.set(variants={})
         self.design = (
             Sample.of(scenario, vary, sample, points, seed) if sample else Grid.of(scenario, vary)

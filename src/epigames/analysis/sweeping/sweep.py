@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from epigames.analysis import results
-from epigames.analysis.designs import MOST_VALUES, check_size
+from epigames.analysis.designs import MOST_VALUES, check_size, varied
 from epigames.analysis.sweeping.cluster import on_cluster
 from epigames.analysis.sweeping.parts import Parts
 from epigames.analysis.sweeping.plan import Plan
@@ -20,7 +20,6 @@ from epigames.scenario.scenario import Scenario, as_scenario
 def sweep(
     scenario: Scenario,
     vary: Mapping[str, Any] | None = None,
-    /,
     *,
     sample: str | None = None,
     points: int | None = None,
@@ -44,7 +43,7 @@ def sweep(
         The metrics, with a dimension for each varied setting, or along `point` for a sample.
         `failure` holds the reason why a point failed, and its metrics are then missing.
     """
-    plan = Plan(as_scenario(scenario), {**(vary or {}), **more}, sample, points, seed, chunk)
+    plan = Plan(as_scenario(scenario), varied(vary, more), sample, points, seed, chunk)
     check_size(plan.design.size, MOST_VALUES)
     chunks = dict(computed(plan, None if out is None else Parts(out), client, progress))
     return assembled([chunks[index] for index in range(plan.chunks)], plan.attributes())

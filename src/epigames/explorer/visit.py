@@ -1,0 +1,107 @@
+"""What one visitor has on their page: a scenario, its run, and perhaps a pinned one."""
+
+import io
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from epigames.analysis.simulate import simulate
+from epigames.analysis.stress import judge
+from epigames.analysis.trajectories import join_runs
+from epigames.analysis.trials import Comparer
+from epigames.errors import ComputationError, InputError
+from epigames.report.tables import tidy_frames, write_csv
+from epigames.scenario import catalogue, registry
+from epigames.scenario.scenario import BASELINE, Scenario, load
+
+
+class Computed(NamedTuple):
+    scenario: Scenario
+    run: xr.Dataset
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Computed":
+        return cls(scenario, simulate(scenario))
+
+
+class Refusal(NamedTuple):
+    value: Any
+    cause: str
+
+
+class Visit(NamedTuple):
+    """Immutable, so that an edit which fails leaves nothing half done.
+
+    Attributes:
+        start: The label of the scenario that the visitor started from.
+        refused: By key, the values that stand in controls but are not in the run.
+    """
+
+    start: str
+    now: Computed
+    pinned: Computed | None = None
+    refused: Mapping[str, Refusal] = {}
+
+    def starting(self, label: str, scenario: Scenario) -> "Visit":
+        """The pin stays while the game does."""
+        same_game = scenario.game.name == self.now.scenario.game.name
+        return Visit(label, Computed.of(scenario), self.pinned if same_game else None)
+
+    def setting(self, key: str, value: Any) -> "Visit":
+        """Refused values are tried again with this one, as some can only change together."""
+        together = {k: refusal.value for k, refusal in self.refused.items()} | {key: value}
+        causes = []
+        for values in [together] if len(together) == 1 else [together, {key: value}]:
+            try:
+                return self._with(values)
+            except (InputError, ComputationError) as error:
+                causes.append(str(error))
+        return self._replace(refused={**self.refused, key: Refusal(value, causes[-1])})
+
+    def with_measure(self, entry: dict[str, Any]) -> "Visit":
+        return self._with({"change": [*self.now.scenario.settings.get("change", ()), entry]})
+
+    def without_measure(self, change: Any) -> "Visit":
+        changes = self.now.scenario.settings.get("change", ())
+        return self._with({"change": [other for other in changes if other is not change]})
+
+    def pinning(self, wanted: bool) -> "Visit":
+        return self._replace(pinned=self.now if wanted else None)
+
+    def verdict(self, metric: str) -> str:
+        """The stress test of the present run against the pinned one."""
+        if self.pinned is None:
+            raise InputError("Pin a run first, and then change something.")
+        if self.pinned is self.now:
+            raise InputError("The pinned run is the present one. Change something first.")
+        comparer = Comparer(self.pinned.scenario, metric)
+        return judge(comparer, "Your edit", self.now.scenario).sentence.item()
+
+    def toml(self) -> str:
+        return self.now.scenario.to_toml()
+
+    def csv(self) -> str:
+        runs = {"now": self.now.run} | ({"pinned": self.pinned.run} if self.pinned else {})
+        write_csv(tidy_frames(join_runs(runs)), file := io.BytesIO())
+        return file.getvalue().decode()
+
+    def _with(self, values: dict[str, Any]) -> "Visit":
+        now = Computed.of(self.now.scenario.set(values, title=None))  # which is of the original
+        return self._replace(
+            now=now, refused={k: r for k, r in self.refused.items() if k not in values}
+        )
+
+
+def starting_points(name: str, given: Scenario) -> dict[str, dict[str, Scenario]]:
+    """By game and label: the runs of the given scenario, of the bundled ones, and the defaults."""
+    scenarios, bundled = {name: given}, catalogue.bundled_names()
+    for other in (*registry.games, *bundled):
+        if other not in scenarios:
+            scenarios[other] = load(other) if other in bundled else Scenario(other)
+    points: dict[str, dict[str, Scenario]] = {}
+    for label, scenario in scenarios.items():
+        for run, variant in scenario.runs().items():
+            title = label if run == BASELINE else f"{label}: {run}"
+            points.setdefault(scenario.game.name, {})[title] = variant
+    return points
