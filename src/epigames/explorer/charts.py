@@ -71,12 +71,16 @@ def epidemic(run: xr.Dataset) -> Curves:
 
 
 def views(computed: Computed) -> list[tuple[str, str]]:
-    """What the chart of behaviour can show: each group's choices, and where people are."""
+    """What the chart of behaviour can show: each group's choices, and where people move."""
     game = computed.scenario.game
     groups = [
         (g, f"Choices: {game.state_names.get(g, g)}") for g in computed.run.group.values.tolist()
     ]
-    return groups + ([(PLACES, f"People by {game.places.dimension}")] if game.places else [])
+    if game.places:
+        people = computed.run[f"share_by_{game.places.dimension}"].sum("state").values
+        if np.ptp(people, axis=0).max() > 1e-6:
+            return [*groups, (PLACES, f"People by {game.places.dimension}")]
+    return groups
 
 
 def behaviour(run: xr.Dataset, group: str) -> Curves:
