@@ -125,6 +125,8 @@ def test_the_start_keeps_its_cases():
     assert (infected_people(immune)[:, 0] == 1).all()
     full = eg.simulate(scenario.set(A=[0.3, 0.5], I=[0.7, 0.5]), people=7, runs=50)
     assert (infected_people(full)[:, 0] == 7).all()
+    tiny = scenario.set(zone_shares=[0.01, 0.99])
+    assert "Give more people" in refusal(eg.simulate, tiny, people=10)
 
 
 def test_a_long_tail_of_degrees_is_kept():

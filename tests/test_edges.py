@@ -78,6 +78,12 @@ def test_what_was_dropped_is_said(read):
     assert "'3' and '03' count as two people." in network.notes
 
 
+def test_timed_contacts_with_self_loops_by_chance(read):
+    contacts = np.random.default_rng(0).integers(1, 16, (200, 2))
+    network = read("".join(f"{20 * t} {i} {j}\n" for t, (i, j) in enumerate(contacts)))
+    assert pairs(network) == {tuple(sorted((str(i), str(j)))) for i, j in contacts if i != j}
+
+
 def test_odd_names(read):
     assert read("1,1e+05\n100000,2\n").people == 3
     assert "'teacher' count as people too" in read("1,2\n2,3\n3,teacher\n").notes[-1]

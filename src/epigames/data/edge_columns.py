@@ -15,6 +15,7 @@ SAMPLE = 100_000
 LEAST_OVERLAP = 0.25
 EPOCH_SECONDS = 9e8  # a count of seconds since 1970 has passed this since 1998
 CLEAR_LEAD = 4
+SAME_PEOPLE = 0.8
 
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
 _MEASURE = re.compile(r"[-+\d][-+\d.,:/TZe ]*")
@@ -70,18 +71,10 @@ def people_columns(
     if labels and len(labels) == width - 1:  # R writes row names, and no heading for them
         labels.insert(0, "")
     cells = [[row[i] if i < len(row) else "" for row in sample] for i in range(width)]
-    # Not an unnamed index, nor times of day, nor fractions.
-    able = [
-        i
-        for i, column in enumerate(cells)
-        if any(column)
-        and not (labels and labels[i : i + 1] == [""])
-        and not (
-            width > 2
-            and all(map(_MEASURE.fullmatch, set(column)))
-            and any(map(_NO_NAME.fullmatch, set(column)))
-        )
-    ]
+    unnamed = [i for i, label in enumerate(labels or ()) if not label]  # such as pandas' index
+    able = [i for i in range(width) if any(cells[i]) and i not in unnamed]
+    if width > 2:
+        able = [i for i in able if not _measures(set(cells[i]))]
     if labels and (pair := _named_pair(labels)) and set(pair) <= set(able):
         return pair
     if len(able) == 2:
@@ -104,6 +97,11 @@ def _named_pair(labels: list[str]) -> tuple[int, int] | None:
     return found.pop() if len(found) == 1 else None  # type: ignore[return-value]
 
 
+def _measures(values: set[str]) -> bool:
+    """Times of day, dates or fractions, which name nobody."""
+    return all(map(_MEASURE.fullmatch, values)) and any(map(_NO_NAME.fullmatch, values))
+
+
 def _numbers(rows: list[list[str]], column: int) -> bool:
     return all(_MEASURE.fullmatch(row[column]) for row in rows if column < len(row))
 
@@ -122,7 +120,8 @@ def _by_content(cells: dict[int, list[str]], labels: list[str] | None) -> tuple[
             describes = {a, b}.isdisjoint(other) and size < len(values[a] | values[b])
             if other != (a, b) and not describes and CLEAR_LEAD * overlap(*other) > overlap(a, b):
                 return False
-        return overlap(a, b) >= LEAST_OVERLAP and not _unrelated(cells[a], cells[b])
+        least = SAME_PEOPLE if _unrelated(cells[a], cells[b]) else LEAST_OVERLAP
+        return overlap(a, b) >= least
 
     if len(order) > 2 and stands_out(order[0], order[1]):
         return order[0], order[1]

@@ -152,7 +152,13 @@ def _start(problem: Problem, sizes: np.ndarray, notes: list[str]) -> Any:
     wanted = shares / np.maximum(shares.sum(0), 1e-300) * sizes
     totals, exact = _apportion(wanted.sum(1), sizes.sum()), wanted.sum(1)
     flows = jax.eval_shape(game.transitions, first.shares, problem.model.policy(first))
-    cases = exact * np.isin(game.states, game.carriers(flows))
+    carrying = np.isin(game.states, game.carriers(flows))
+    cases = exact * carrying
+    if shares[carrying].any() and not cases.any():
+        raise InputError(
+            "In so small a crowd nobody is left in the places where the first cases are. "
+            "Give more people, or start the cases elsewhere."
+        )
     if cases.any() and not totals @ cases:  # or rounding would call the outbreak off
         totals[totals.argmax()] -= 1
         totals[cases.argmax()] = 1
