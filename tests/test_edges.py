@@ -48,7 +48,7 @@ def read(tmp_path):
         ",x,y\n0,1,2\n1,2,3\n2,3,1\n3,3,4\n",
         '"from" "to"\n"1" 1 2\n"2" 2 3\n"3" 3 1\n"4" 3 4\n',
         "Contacts\n\nfrom|to\n1|2.0\n2|3.0\nfrom|to\n3|1.0\n3|4.0\n",
-        gzip.compress(b"1 2\n2 3\n3 1\n3 4"),
+        gzip.compress(b"1 2\n2 3\n3 1\n3 4", mtime=0),
         "1\t2\n2\t3\n3\t1\n3\t4".encode("utf-16"),
     ],
 )
@@ -121,6 +121,7 @@ def test_columns_that_look_alike_are_settled_by_the_option(read):
         ("time,room,a,b\n1,hall,ann,bo\n2,hall,bo,cy\n3,yard,cy,ann\n", "--edge-columns"),
         ("0 1 2\n0 2 3\n0 3 1\n0 4 1\n", "--edge-columns"),
         ("".join(f"{100 + i // 9} {i % 9} {i * i % 7}\n" for i in range(60)), "--edge-columns"),
+        ("source,weight\nAnn,1.5\nBo,2\n", "--edge-columns"),
         ("0 1 1\n1 0 0\n1 0 0\n", "--edge-columns"),
         ("%%MatrixMarket matrix coordinate\n3 3 1\n1 2 1\n", "other than an edge list"),
     ],

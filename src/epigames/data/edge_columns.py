@@ -73,8 +73,7 @@ def people_columns(
     cells = [[row[i] if i < len(row) else "" for row in sample] for i in range(width)]
     unnamed = [i for i, label in enumerate(labels or ()) if not label]  # such as pandas' index
     able = [i for i in range(width) if any(cells[i]) and i not in unnamed]
-    if width > 2:
-        able = [i for i in able if not _measures(set(cells[i]))]
+    able = [i for i in able if not _measures(set(cells[i]))]
     if labels and (pair := _named_pair(labels)) and set(pair) <= set(able):
         return pair
     if len(able) == 2:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -127,7 +128,8 @@ def _layout_note(rows: Rows, labels: list[str] | None, chosen: tuple[int, int]) 
 def _look_alikes(names: list[str]) -> list[str]:
     seen: dict[str, str] = {}
     for name in names:
-        if (other := seen.setdefault(name.casefold().lstrip("0"), name)) != name:
+        plain = unicodedata.normalize("NFKC", name).casefold().lstrip("0")
+        if (other := seen.setdefault(plain, name)) != name:
             return [f"{shown(other)} and {shown(name)} count as two people."]
     return []
 
