@@ -1,5 +1,6 @@
 import _thread
 import itertools
+import signal
 
 import numpy as np
 import pytest
@@ -115,14 +116,26 @@ def test_thresholds_and_zones_can_be_levers():
     assert list(limits) == [2, 2]
 
 
-def test_an_interrupted_search_keeps_its_best_so_far():
+@pytest.fixture
+def ctrl_c():
+    """Press Ctrl-C, also in a background job, which starts with that signal ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield _thread.interrupt_main
+    signal.signal(signal.SIGINT, previous)
+
+
+def test_an_interrupted_search_stops_early_and_keeps_its_best_so_far(ctrl_c):
+    endless, whole, cut = SMALL.set(optimize=BRIEF | {"runs": 10**8}), [], []
     calls = itertools.count()
 
     def interrupt(done, total):
+        cut.append(done)
         if next(calls) == 6:
-            _thread.interrupt_main()
+            ctrl_c()
 
-    found = eg.optimize(SMALL.set(optimize=BRIEF | {"runs": 10**8}), progress=interrupt)
+    eg.optimize(endless, progress=lambda done, total: whole.append(done))
+    found = eg.optimize(endless, progress=interrupt)
+    assert max(cut) < max(whole)
     assert "interrupted" in found.attrs["notes"]
     assert best(found).meets_caps
 

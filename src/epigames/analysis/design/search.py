@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,10 +93,11 @@ class Searcher:
         with ThreadPoolExecutor(cores()) as pool:
             searches = [pool.submit(search, number) for number in range(SEARCHES)]
             try:
-                ends = [future.result() for future in searches]
+                while wait(searches, timeout=0.1).not_done:
+                    pass  # on Windows, a wait without a timeout is deaf to Ctrl-C
             except KeyboardInterrupt:
                 self.interrupted.set()
-                ends = [future.result() for future in searches]
+            ends = [future.result() for future in searches]
         order = np.argsort(np.concatenate([end.population_energies for end in ends]), kind="stable")
         points = np.vstack([end.population for end in ends])[order]
         policies = np.hstack([s.reshape(len(points), -1) for s in candidates.schedules(points)])
