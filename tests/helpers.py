@@ -11,6 +11,12 @@ import epigames as eg
 ROOT = Path(__file__).parent.parent
 
 
+def long_but(quick, values):
+    """Each value as a case; all but one are long, since each needs a compilation of its own."""
+    assert quick in values
+    return [v if v == quick else pytest.param(v, marks=pytest.mark.long) for v in values]
+
+
 def reference_cases(command):
     """Scenarios with results from a NumPy transcription that was made apart from this project."""
     cases = json.loads((ROOT / "tests/reference.json").read_text())["cases"]

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import epigames as eg
-from tests.helpers import assert_drawn_from, assert_on_simplex, infected_people, refusal
+from tests.helpers import assert_drawn_from, assert_on_simplex, infected_people, long_but, refusal
 from tests.transcriptions import crowds
 from tests.transcriptions import vaccination_testing as hota
 
@@ -26,10 +26,7 @@ SMOOTH = {
 }
 
 
-@pytest.mark.parametrize(
-    "game",
-    [name if name == "herd" else pytest.param(name, marks=pytest.mark.long) for name in SMOOTH],
-)
+@pytest.mark.parametrize("game", long_but("protection", SMOOTH))
 def test_the_gap_to_the_mean_field_falls_as_one_over_the_root_of_the_people(game):
     sizes, gaps = 10 ** np.arange(3, 9), []
     for people in sizes:
@@ -83,6 +80,7 @@ def test_rationing_follows_the_exact_chain():
     assert_drawn_from(sample, chances[0], chances[1:])
 
 
+@pytest.mark.long
 def test_doses_and_tests_never_exceed_supply(smooth):
     asking = {group: {"vaccinate": 0.5, "test": 0.5} for group in ("unaware", "recovered")}
     eager = smooth.set(initial_policy=asking, rule="none")
@@ -98,6 +96,7 @@ def test_doses_and_tests_never_exceed_supply(smooth):
     assert none.total_vaccinations == none.total_tests == 0
 
 
+@pytest.mark.long
 def test_early_extinction_is_that_of_a_branching_process():
     """One case leaves Poisson(β) new ones and stays with 1 − δ: q = (δ + (1 − δ)q)·e^(β(q − 1))."""
 
@@ -119,6 +118,7 @@ def test_the_exposed_keep_an_outbreak_alive():
     assert eg.Game.carriers(game, flows) == ["A", "E", "I"]
 
 
+@pytest.mark.long
 def test_the_start_keeps_its_cases():
     scenario = eg.Scenario("migration").set(SMOOTH["migration"])
     immune = eg.simulate(scenario.set(A=0.001, I=0, R=0.3), people=300, runs=20)
@@ -129,6 +129,7 @@ def test_the_start_keeps_its_cases():
     assert "Give more people" in refusal(eg.simulate, tiny, people=10)
 
 
+@pytest.mark.long
 def test_a_long_tail_of_degrees_is_kept():
     scenario = eg.Scenario("herd", days=1).set(power_law_exponent=3, strategies=[0])
     crowd = eg.simulate(scenario, people=1000, runs=1)
@@ -182,6 +183,7 @@ def test_a_trigger_watches_each_crowd_itself():
             assert (np.diff(path[np.argmax(path > 12) :]) <= 0).all()
 
 
+@pytest.mark.long
 def test_herd_crowds_carry_their_infection():
     crowd = eg.simulate("herd", people=1e8, runs=2)
     assert crowd.step == 0.01
@@ -191,10 +193,7 @@ def test_herd_crowds_carry_their_infection():
 
 @pytest.mark.parametrize(
     "rule",
-    [
-        "replicator",
-        *(pytest.param(r, marks=pytest.mark.long) for r in ("smith", "bnn", "best-response")),
-    ],
+    long_but("replicator", ["replicator", "smith", "bnn", "best-response"]),
 )
 def test_people_switch_as_each_rule_says(rule):
     scenario = eg.Scenario("herd", days=6, step=0.1, initial_policy={"everyone": "even"})

@@ -97,6 +97,7 @@ def test_the_citation_is_of_this_version():
 
 
 @pytest.mark.parametrize("path", pages_with("python"))
+@pytest.mark.long
 def test_python_examples_run(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}

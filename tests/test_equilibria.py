@@ -36,6 +36,7 @@ def test_agrees_with_the_reference(case):
         np.testing.assert_allclose(found, list(policy.values()), atol=case["tolerance"])
 
 
+@pytest.mark.long
 def test_protection_agrees_with_the_closed_forms_on_1000_parameter_sets():
     rng, declared = np.random.default_rng(8), PROTECTION.game.parameters().items()
     columns = {
@@ -58,6 +59,7 @@ def test_protection_agrees_with_the_closed_forms_on_1000_parameter_sets():
     assert len(cases) == 10
 
 
+@pytest.mark.long
 def test_myopic_stability_agrees_with_the_table_on_1000_parameter_sets():
     rng = np.random.default_rng(9)
     spans = {

@@ -85,6 +85,7 @@ def test_a_seed_repeats_and_an_idle_parameter_is_flagged():
     assert list(first.remark) == ["at a bound", "not identified"]
 
 
+@pytest.mark.long
 def test_a_changes_day_and_value_are_recovered_with_a_behaviour_series():
     true = eg.Scenario(
         "distancing", start=SUNDAY, days=84, change=[{"day": 30, "distancing_cost": 0.05}]
@@ -110,6 +111,7 @@ def test_a_changes_day_and_value_are_recovered_with_a_behaviour_series():
     assert stressed.draw_difference[0, 5] == pytest.approx(after - before)
 
 
+@pytest.mark.long
 def test_altering_data_after_an_origin_does_not_alter_its_forecast():
     data = simulated(np.random.default_rng(4))
     altered = dataclasses.replace(

@@ -6,7 +6,7 @@ from scipy import stats
 
 import epigames as eg
 from epigames.core.rules import RULES
-from tests.helpers import assert_agrees, assert_on_simplex, refusal
+from tests.helpers import assert_agrees, assert_on_simplex, long_but, refusal
 from tests.transcriptions import sis
 
 HERD = eg.Scenario("herd")
@@ -38,7 +38,7 @@ def test_carried_infection_ends_at_its_known_level_and_survives_a_reset():
     assert relapse.infected == pytest.approx(steady.infected.sel(time=50).item())
 
 
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("rule", long_but("replicator", RULES))
 def test_switching_alone_never_changes_carried_infection(rule):
     still = HERD.set(carry_infection=True, transmission=0, recovery=0, I=[0.2, 0.9], days=10)
     run = eg.simulate(still.set(rule=rule, step=0.5, rate=1, initial_policy={"everyone": "even"}))

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import epigames as eg
-from tests.helpers import assert_drawn_from, assert_on_simplex, infected_people, refusal
+from tests.helpers import assert_drawn_from, assert_on_simplex, infected_people, long_but, refusal
 from tests.test_published_data import FOLDER
 from tests.transcriptions import crowds
 
@@ -48,9 +48,7 @@ def test_fixed_behaviour_agrees_with_eon(graphs, transmission):
     assert largest_z(recovery=0.22) > 6
 
 
-@pytest.mark.parametrize(
-    "game", ["protection", pytest.param("myopic-protection", marks=pytest.mark.long)]
-)
+@pytest.mark.parametrize("game", long_but("protection", ["protection", "myopic-protection"]))
 def test_a_small_graph_follows_the_exact_chain(game):
     values = {"transmission_protected": 0.4, "transmission_unprotected": 0.9}
     values |= {"protection_factor": 0.4, "recovery": 0.3}
@@ -61,6 +59,7 @@ def test_a_small_graph_follows_the_exact_chain(game):
     assert_drawn_from(infected_people(crowd)[:, -1], exact, wrong)
 
 
+@pytest.mark.long
 def test_a_complete_graph_is_well_mixed():
     scenario = eg.load("protection").set(rationality=2, rate=0.2, days=30)
     crowd = eg.simulate(scenario, network=nx.complete_graph(1000), runs=64)
@@ -68,6 +67,7 @@ def test_a_complete_graph_is_well_mixed():
     np.testing.assert_allclose(crowd.policy, crowd.policy_mean_field, atol=0.01)
 
 
+@pytest.mark.long
 def test_broadcasts_come_at_the_learning_rate():
     """Isolation is free, so all take to it at the first broadcast. None has come with e^(−τt)."""
     values = {"strategies": [0, 1], "isolation_cost": 0, "recovery": 0, "rule": "best-response"}

@@ -124,6 +124,7 @@ def ctrl_c():
     signal.signal(signal.SIGINT, previous)
 
 
+@pytest.mark.long
 def test_an_interrupted_search_stops_early_and_keeps_its_best_so_far(ctrl_c):
     endless, whole, cut = SMALL.set(optimize=BRIEF | {"runs": 10**8}), [], []
     calls = itertools.count()

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import epigames as eg
-from tests.helpers import assert_on_simplex
+from tests.helpers import assert_on_simplex, long_but
 
 STEPS = [0.25, "adaptive"]
 
@@ -78,7 +78,7 @@ def test_the_adaptive_peak_is_that_of_the_continuous_solution(smooth):
     assert sparse.peak_day == pytest.approx(dense.infected.idxmax().item(), abs=0.002)
 
 
-@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize("step", long_but(0.25, STEPS))
 def test_gradients_agree_with_finite_differences(smooth, step):
     scenario = smooth.set(step=step)
     at = {"transmission_asymptomatic": 0.3, "vaccine_cost": 4.0, "rate": 0.5, "initial.A": 0.02}

@@ -85,6 +85,7 @@ def test_verdicts_of_a_game_with_known_answers():
     assert found.difference[0] == pytest.approx(7 * (np.sin(1.5) ** 2 - np.sin(1) ** 2))
 
 
+@pytest.mark.long
 def test_a_difference_that_chaos_could_make_is_called_that():
     variants = {"nudged": {"transmission_asymptomatic": 0.3 + 1e-13}}
     found = eg.stress(eg.Scenario("vaccination-testing", step=0.1, variants=variants), draws=8)
@@ -93,6 +94,7 @@ def test_a_difference_that_chaos_could_make_is_called_that():
     assert (found.draw_difference == 0).mean() > 0.5
 
 
+@pytest.mark.long
 def test_the_replicator_is_tried_from_a_start_inside_the_simplex():
     pure = {"S": {"unprotected": 1}}
     scenario = eg.Scenario(
@@ -137,6 +139,7 @@ def test_a_measure_gets_the_same_draws_however_it_is_written():
         assert list(found.agreement) == [1, 1, 1]
 
 
+@pytest.mark.long
 def test_an_effect_that_most_draws_erase_is_fragile():
     variants, ranges = {"lenient": {"violation_cost": 4}}, {"protection_cost": [0, 4.2]}
     found = eg.stress(
