@@ -240,6 +240,19 @@ def test_a_game_that_is_no_markov_game_has_a_crowd_too():
     assert "net sum of its transitions" in refusal(eg.simulate, scenario.set(leak=0.1), people=8)
 
 
+def test_extinction_that_does_not_last_gets_a_note():
+    class Importing(Plain):
+        name = "importing-sis"
+
+        def transitions(self, shares, policy):
+            return {("S", "I"): 0.05 * shares["S"], ("I", "S"): 0.5 * shares["I"]}
+
+    closed, opened = (eg.simulate(eg.Scenario(game), people=8) for game in (Plain, Importing))
+    assert closed.extinction > 0
+    assert "Infection returns" not in closed.attrs["notes"]
+    assert "Infection returns" in opened.attrs["notes"]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

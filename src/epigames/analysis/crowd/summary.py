@@ -49,7 +49,13 @@ def with_spread(
         table = policy_table(game, game.recorded_menus(), game.actions, bands)
         variables["policy_band"] = (("quantile", *mean.policy.dims), table)
     labels = {"replicate": np.arange(len(outcome)), "quantile": list(QUANTILES), "metric": names}
-    return mean.assign_coords(labels).assign(variables)
+    notes = mean.attrs["notes"].splitlines()
+    if (extinct[:, :-1] & ~extinct[:, 1:]).any():
+        notes.append(
+            "Infection returns to runs that had none, so extinction means only that nobody is "
+            "infected at that time."
+        )
+    return mean.assign_coords(labels).assign(variables).assign_attrs(notes="\n".join(notes))
 
 
 def _take_off(field: xr.Dataset) -> float:
