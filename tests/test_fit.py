@@ -178,6 +178,18 @@ def test_the_commands_write_a_runnable_scenario_and_hub_forecasts(cli):
     )
 
 
+def test_how_a_series_was_read_is_said_and_kept(tmp_path):
+    rows = "".join(f"2020-03-0{day},{day}0%\n" for day in range(1, 7))
+    (tmp_path / "index.csv").write_text(f"date,in\x07dex{'x' * 400}\n{rows}")
+    table = {"contact_cost": {"file": str(tmp_path / "index.csv"), "scale": 0.002}}
+    read = eg.Scenario("vaccination-testing", start="2020-03-01", series=table)
+    (tmp_path / "s.toml").write_text(read.to_toml(), encoding="utf-8")
+    for scenario in (read, read.set(days=20), eg.load(tmp_path / "s.toml")):
+        (note,) = (note for note in scenario.notes() if "contact_cost:" in note)
+        assert "5% is 5" in note
+        assert "look cumulative" in note
+
+
 def test_a_setting_follows_a_series_from_a_file_beside_the_scenario(tmp_path):
     (tmp_path / "index.csv").write_text("date,index\n2020-03-06,50\n2020-03-07,\n2020-03-11,10\n")
     text = 'game = "vaccination-testing"\ndays = 20\nstart = 2020-03-01\nlearning.rationality = 2\n'
@@ -198,6 +210,7 @@ def test_a_setting_follows_a_series_from_a_file_beside_the_scenario(tmp_path):
     (tmp_path / "index.csv").unlink()
     (tmp_path / "s.toml").write_text(driven.to_toml(), encoding="utf-8")
     assert eg.simulate(eg.load(tmp_path / "s.toml")).welfare == pytest.approx(expected, rel=1e-10)
+    assert "values are missing" in eg.simulate(driven).attrs["notes"]
     assert eg.sweep(driven, rate=[0.5]).welfare == pytest.approx(expected, rel=1e-10)
     assert "must keep contact_cost" in refusal(
         eg.simulate, driven.set({"series.contact_cost.scale": -1})

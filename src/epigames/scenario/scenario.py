@@ -142,6 +142,7 @@ class Scenario:
         ]
         return (
             model.game.notes()
+            + series.reading_notes(self["series"])
             + overridden
             + [f'{k} has no effect under "{model.rule.name}".' for k in idle]
         )

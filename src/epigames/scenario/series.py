@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from epigames.core.domains import ListOf, Number, checked
+from epigames.core.domains import ListOf, Number, Text, checked
 from epigames.core.model import Model
 from epigames.core.problem import Driver
 from epigames.data.series import Series, read_series
@@ -24,6 +24,8 @@ READING = {
     "cumulative": bool,
 }
 """The keys with which a scenario names a series in a file, and the type of each."""
+
+LONGEST_NOTE = 300
 
 
 def series_in(entry: Mapping[str, Any]) -> Series:
@@ -50,7 +52,7 @@ def with_files_beside(document: Any, folder: Path) -> Any:
 
 
 def parse_series(tables: Any, schema: Schema) -> dict[str, dict[str, Any]]:
-    """By full key: `scale`, `dates` and `values`. A file is read now, so the scenario holds it."""
+    """By full key: `scale`, `dates`, `values` and any `notes`. A file is read now, and held."""
     if not isinstance(tables, Mapping) or not all(isinstance(t, Mapping) for t in tables.values()):
         raise InputError("Give each series as a table of its own: [series.PARAMETER].")
     parsed = {}
@@ -65,7 +67,7 @@ def parse_series(tables: Any, schema: Schema) -> dict[str, dict[str, Any]]:
 
 
 def _parse(entry: Mapping[str, Any]) -> dict[str, Any]:
-    allowed = ["scale", *(READING if "file" in entry else ("file", "dates", "values"))]
+    allowed = ["scale", *(READING if "file" in entry else ("file", "dates", "values", "notes"))]
     for key in entry:
         if key not in allowed:
             raise unknown("key", key, allowed)
@@ -73,7 +75,9 @@ def _parse(entry: Mapping[str, Any]) -> dict[str, Any]:
         read = series_in(entry)
         pairs = [(d, v) for d, v in zip(read.dates, read.values, strict=True) if v is not None]
         dates, values = map(list, zip(*pairs, strict=True))
+        notes = ["".join(filter(str.isprintable, note))[:LONGEST_NOTE] for note in read.notes]
     else:
+        notes = entry.get("notes", [])
         dates = list(checked("dates", entry.get("dates"), ListOf(Date(), LONGEST_RUN)))
         values = list(checked("values", entry.get("values"), ListOf(Number(), LONGEST_RUN)))
     if len(dates) != len(values) or dates != sorted(set(dates)):
@@ -82,7 +86,17 @@ def _parse(entry: Mapping[str, Any]) -> dict[str, Any]:
         "scale": checked("scale", entry.get("scale", 1), Number()),
         "dates": dates,
         "values": values,
+        **({"notes": list(checked("notes", notes, ListOf(Text(LONGEST_NOTE))))} if notes else {}),
     }
+
+
+def reading_notes(tables: Mapping[str, Any] | None) -> list[str]:
+    """What was inferred in reading each series' file."""
+    return [
+        f"The series of {key}: {' '.join(entry['notes'])}"
+        for key, entry in (tables or {}).items()
+        if "notes" in entry
+    ]
 
 
 def rescaled(tables: Mapping[str, Any], key: str, scale: Any, schema: Schema) -> dict[str, Any]:

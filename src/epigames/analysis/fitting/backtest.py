@@ -15,6 +15,7 @@ from epigames.core.domains import SEED, Count, checked
 from epigames.data.series import Series
 from epigames.errors import ComputationError, InputError
 from epigames.scenario.scenario import Scenario, as_scenario
+from epigames.scenario.series import reading_notes
 
 WEEKS = 4
 FIRST_ORIGIN = 7  # the weeks of the run that lie before it
@@ -94,7 +95,7 @@ def backtest(
         "level": forecasts.QUANTILES,
         "date": ends.astype("datetime64[ms]"),
     }
-    notes = list(whole.periods[0].notes)
+    notes = [*whole.periods[0].notes, *reading_notes(scenario["series"])]
     if "priors_without_learning" not in scenario["fit"]:
         notes.append(
             "Fixed behaviour has the game's priors, of which some may then do nothing. "
