@@ -1,7 +1,7 @@
 """Finite crowds against a NumPy loop and against EoN, and how a network's cost grows."""
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from epigames.data.network import as_network
 from tests.transcriptions.crowds import vaccination_run
 
 TRANSMISSION, RECOVERY, DAYS, RUNS = 0.05, 0.2, 40, 8
+PEOPLE = (1_000_000, 100_000)
 SIS = eg.Scenario(
     "herd",
     days=DAYS,
@@ -67,11 +68,20 @@ def against_eon() -> dict[str, float]:
     }
 
 
-def network_cost(people: int) -> tuple[float, float]:
-    """The time of two runs, and the peak memory of the process."""
+def two_runs(people: int) -> Callable[[], Any]:
     network = as_network(random_graph(people))
-    seconds = best_time(lambda: eg.simulate(SIS.set(days=10), network=network, runs=2), 2)
-    return seconds, peak_megabytes()
+    return lambda: eg.simulate(SIS.set(days=10), network=network, runs=2)
+
+
+def network_seconds() -> list[float]:
+    """The sizes take turns, since a shared machine's speed drifts. The first turn compiles."""
+    works = [two_runs(people) for people in PEOPLE]
+    return np.min([[timed(work) for work in works] for _ in range(6)], axis=0).tolist()
+
+
+def network_megabytes(people: int) -> float:
+    two_runs(people)()
+    return peak_megabytes()
 
 
 def ratios() -> Iterator[Ratio]:
@@ -81,6 +91,7 @@ def ratios() -> Iterator[Ratio]:
     sis = on_cores(1, against_eon)
     yield Ratio.of("100,000 nodes: EoN / epigames", sis["eon"], sis["ours"], "s", at_least=10)
     yield Ratio.of("Gap between their means / its error", sis["gap"], sis["error"], "", at_most=2)
-    few, many = on_cores(1, network_cost, 100_000), on_cores(1, network_cost, 1_000_000)
-    yield Ratio.of("Time, 5,000,000 edges / 500,000", many[0], few[0], "s", at_most=12)
-    yield Ratio.of("Peak memory, 5,000,000 edges / 500,000", many[1], few[1], "MB", at_most=12)
+    seconds = on_cores(1, network_seconds)
+    yield Ratio.of("Time, 5,000,000 edges / 500,000", *seconds, "s", at_most=12)
+    memory = [on_cores(1, network_megabytes, people) for people in PEOPLE]
+    yield Ratio.of("Peak memory, 5,000,000 edges / 500,000", *memory, "MB", at_most=12)

@@ -29,9 +29,12 @@ _COMPILER_OPTIONS: dict[str, Any] = {
 }
 
 
-def compiled(function: F) -> F:
-    """`jax.jit`, tuned for many small steps on a CPU. It cannot be nested in another `jit`."""
-    program = jax.jit(function, compiler_options=_COMPILER_OPTIONS)
+def compiled(function: F, **options: Any) -> F:
+    """`jax.jit`, tuned for many small steps on a CPU. It cannot be nested in another `jit`.
+
+    `options` are further ones for XLA.
+    """
+    program = jax.jit(function, compiler_options=_COMPILER_OPTIONS | options)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:

@@ -44,7 +44,8 @@ def ensemble(
     individuals = len(getattr(problem.stepper, "classes", ()))
     size = individuals + game.available().size * len(game.groups)
     rows = np.searchsorted(legs.start, saved)
-    function = functools.partial(_block, *jax.device_put((problem, legs, rows, seed)))
+    program = _graph_block if individuals else _mixed_block
+    function = functools.partial(program, *jax.device_put((problem, legs, rows, seed)))
     total, kept = None, []
     for _, block in each_block(
         function, np.arange(runs), min(block_size(size), LARGEST_BLOCK), progress
@@ -67,7 +68,6 @@ def _of_each_run(block: Outcome, keep_policy: bool) -> dict[str, Any]:
     }
 
 
-@compiled
 def _block(problem: Problem, legs: Legs, rows: Array, seed: Array, numbers: Array) -> Outcome:
     def one(number: Array) -> Outcome:
         stepper = dataclasses.replace(problem.stepper, key=draws.address(0, seed, number))  # type: ignore[call-arg]
@@ -79,6 +79,11 @@ def _block(problem: Problem, legs: Legs, rows: Array, seed: Array, numbers: Arra
     if len(numbers) == 1:  # without `vmap`, which would take both branches of every `cond`
         return jax.tree.map(lambda x: x[None], one(numbers[0]))
     return jax.vmap(one)(numbers)
+
+
+_mixed_block = compiled(_block)
+# Hoisting would keep several floats per person, and reading those back is slower than redoing them.
+_graph_block = compiled(_block, xla_disable_hlo_passes="while-loop-invariant-code-motion")
 
 
 def _record(model: Model, state: SocialState) -> dict[str, Any]:

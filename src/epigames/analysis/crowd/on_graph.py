@@ -47,6 +47,7 @@ class OnGraph(CrowdStepper):
 
     offsets: Any
     neighbours: Any
+    top_degree: Any
     classes: Any
     sizes: Any
 
@@ -104,10 +105,11 @@ class OnGraph(CrowdStepper):
         shape = (len(self.sizes), model.game.available().shape[-1])
         exposure = jnp.broadcast_to(meetings.exposure, shape)
         infectiousness = jnp.broadcast_to(meetings.infectiousness, shape[1:])
-        degree, per_edge = jnp.diff(self.offsets), self.step * meetings.rate
+        per_edge = self.step * meetings.rate
 
         def meet(number: Any, caught: Array) -> Array:
             u, v = draws.two_uniforms(self.key_for(Purpose.MEETING, tick, number), len(infected))
+            degree = jnp.diff(self.offsets)
             own = _at(exposure.ravel(), self.classes * shape[1] + choice)
             at_risk = jnp.minimum(per_edge * degree - number, 1) * own
             # Most meet nobody. They look up edge 0, which is in the cache.
@@ -116,7 +118,7 @@ class OnGraph(CrowdStepper):
             passes = u < at_risk * _at(infectiousness, _at(choice, other))
             return caught | _at(infected, other) & passes
 
-        rounds = jnp.ceil(per_edge * degree.max()).astype(int)
+        rounds = jnp.ceil(per_edge * self.top_degree).astype(int)
         caught = jax.lax.fori_loop(0, rounds, meet, jnp.zeros_like(infected))
         u = draws.uniform(self.key_for(Purpose.RECOVERY, tick), infected.shape)
         return jnp.where(infected, u >= self.step * meetings.recovery, caught)

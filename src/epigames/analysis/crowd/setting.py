@@ -121,7 +121,7 @@ def _with_people(
     common = (problem.stepper.day(1), float(people), None, start)
     stepper: Any
     if network:
-        graph = (network.offsets, network.neighbours)
+        graph = (network.offsets, network.neighbours, network.degrees.max())
         if isinstance(game, HeldActions):
             classes = np.unique(network.degrees, return_inverse=True)[1].astype(np.int32)
             stepper = Broadcasts(*common, *graph, classes, sizes)
