@@ -52,6 +52,7 @@ def test_a_sample_fills_its_ranges_evenly_whatever_the_chunks(method):
     assert point.welfare == pytest.approx(single.welfare.item(), rel=1e-12)
 
 
+@pytest.mark.long
 def test_a_sample_may_hold_whole_numbers_and_structural_options(cli):
     vary = ["--vary", "contact_limit=1:4", "--vary", "max_contacts=3,4"]
     arguments = ["vaccination-testing", "--set", "days=5", "--sample", "sobol", "--points", 16]

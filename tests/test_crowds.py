@@ -201,6 +201,7 @@ def test_people_switch_as_each_rule_says(rule):
     np.testing.assert_allclose(crowd.policy, crowd.policy_mean_field, atol=2e-4)
 
 
+@pytest.mark.long
 def test_a_class_may_be_empty():
     scenario = eg.Scenario("herd").set(SMOOTH["herd"], degree_shares=[0.99, 0.01])
     crowd = eg.simulate(scenario, people=10, runs=128)

@@ -235,6 +235,7 @@ def test_bad_fit_tables_are_refused(table, words):
     )
 
 
+@pytest.mark.long
 def test_the_first_example_needs_no_download_and_says_that_it_is_simulated(cli):
     done = cli(
         "fit",

@@ -80,6 +80,7 @@ def test_broadcasts_come_at_the_learning_rate():
     assert set(np.unique(crowd.policy_band.sel(time=[1, 5]))) == {0, 1}
 
 
+@pytest.mark.long
 def test_switch_rates_that_are_scaled_down_get_a_note():
     scenario = eg.Scenario("herd", days=5, initial={"I": 1}).set(rule="smith")
     for risk in (1, 50):

@@ -141,6 +141,7 @@ def test_an_interrupted_search_stops_early_and_keeps_its_best_so_far(ctrl_c):
     assert best(found).meets_caps
 
 
+@pytest.mark.long
 def test_an_impossible_cap_exits_3_with_the_closest(cli, tmp_path):
     (tmp_path / "s.toml").write_text(
         SMALL.set(optimize=BRIEF | {"caps": {"peak_infected": 0.01}}).to_toml()

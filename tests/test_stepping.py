@@ -111,6 +111,7 @@ def test_long_runs_are_thinned_to_whole_days_and_keep_their_metrics(smooth):
     assert run.peak_infected == every_step.infected.max()
 
 
+@pytest.mark.long
 def test_the_gradient_in_rate_is_whole_where_everybody_revises(smooth):
     def peak(rate):
         return eg.metrics(smooth.set(step=1, rationality=0.2), rate=rate)["peak_infected"]
