@@ -83,6 +83,7 @@ def _block(problem: Problem, legs: Legs, rows: Array, seed: Array, numbers: Arra
 
 _mixed_block = compiled(_block)
 # Hoisting would keep several floats per person, and reading those back is slower than redoing them.
+# The price is about a tenth more time where hubs need many rounds of meetings in a step.
 _graph_block = compiled(_block, xla_disable_hlo_passes="while-loop-invariant-code-motion")
 
 

@@ -41,6 +41,7 @@ class OnGraph(CrowdStepper):
     """An SIS epidemic on a graph in compressed sparse rows.
 
     Attributes:
+        top_degree: Kept, since finding it anew would read all the offsets in each step.
         classes: The class of each person.
         sizes: The people in each class.
     """
