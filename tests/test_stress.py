@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import epigames as eg
+from epigames.analysis.uncertainty import applied
 from tests.helpers import refusal
 
 
@@ -149,3 +150,14 @@ def test_an_effect_that_most_draws_erase_is_fragile():
         "fragile",
         False,
     )
+
+
+def test_a_series_shares_its_draws_however_its_file_was_read():
+    def following(**entry):
+        series = {"contact_cost": {"dates": ["2020-03-05"], "values": [1]} | entry}
+        return eg.Scenario("vaccination-testing", start="2020-03-01", series=series)
+
+    draws = {"series.parameters.contact_cost.scale": np.array([0.1, 0.2])}
+    baseline, noted = following(), following(notes=["Cells are separated by tabs."])
+    assert applied(baseline=baseline, side=noted, draws=draws).keys() == draws.keys()
+    assert not applied(baseline=baseline, side=following(values=[2]), draws=draws)

@@ -92,7 +92,8 @@ def _definition(scenario: Scenario, key: str) -> str:
     """The series, or the one change, that a key such as `change.2.day` belongs to, as text."""
     table, number, _ = key.split(".", 2)
     if table == "series":
-        return toml_value(scenario["series"])
+        entries = (scenario["series"] or {}).items()
+        return toml_value({name: entry | {"notes": []} for name, entry in entries})
     return toml_value((scenario["change"] or ())[int(number) - 1 : int(number)])
 
 
