@@ -46,14 +46,16 @@ class Problem(eqx.Module):
 
     def with_values(self, values: Mapping[str, Any]) -> "Problem":
         """An unchecked copy with other numbers, by full key, such as `initial.A`."""
-        timeline, scales = self.timeline, table("series", values)
+        timeline, scales, days = self.timeline, table("series", values), {}
         for name, value in table("change", values).items():
             number, key = name.split(".", 1)
-            moved = self.stepper.traced_tick(value) if key == "day" else value
-            timeline = timeline.with_change(int(number), key, moved)
+            if key == "day":
+                days[int(number)] = value
+            else:
+                timeline = timeline.with_value(int(number), key, value)
         return dataclasses.replace(
             self,
-            timeline=timeline,
+            timeline=timeline.with_days(days, self.stepper.traced_tick),
             triggers=tuple(
                 dataclasses.replace(trigger, **table(f"trigger.{number}", values))
                 for number, trigger in enumerate(self.triggers, 1)

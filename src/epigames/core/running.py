@@ -14,7 +14,6 @@ from epigames.core.problem import Problem
 from epigames.core.tally import Tally, summands, zeros_like
 from epigames.core.triggers import Signals
 
-IN_ORDER = "The changes must keep their order, on different steps"
 NOT_FINITE = (
     "The run gave a value that is not finite. Look for a parameter of extreme size, a division "
     "by zero in a game of your own, or a negative switch rate in a rule of your own."
@@ -75,14 +74,11 @@ def run(
     start = stepper.begin(problem.model, problem.start())
 
     def travel(carry: tuple[SocialState, Tally, Signals], leg: Legs) -> tuple[Any, Any]:
-        period = timeline.period_at(leg.start)
-
         def under(model: Model) -> tuple[Any, Any]:
             state, tally, signals = carry
             if timeline.resets is not None:
-                due = jnp.asarray(timeline.resets & (timeline.starts == leg.start))[period]
                 reset = stepper.reset(problem.model, state, problem.initial_policy(), leg.start)
-                state = _select(due, reset, state)
+                state = _select(timeline.resets_at(leg.start), reset, state)
             signals = signals.updated(problem.triggers, model, state, problem.whole_day(leg.start))
             model = signals.applied(problem.triggers, model)
             tally = tally.with_faults(_unmet(problem.requirements(model)))
@@ -92,7 +88,7 @@ def run(
             state, tally = stepper.advance(model, state, tally, leg.start, leg.end)
             return (state, tally, signals), (recorded, signals.in_force)
 
-        return timeline.apply(period, problem.driven(leg.start), under)
+        return timeline.apply(timeline.period_at(leg.start), problem.driven(leg.start), under)
 
     first = (start, _empty_tally(problem, start), Signals.silent(problem.triggers))
     (state, tally, _), (records, triggered) = jax.lax.scan(travel, first, legs)
@@ -110,12 +106,11 @@ def _empty_tally(problem: Problem, start: SocialState) -> Tally:
     model = problem.model
     watched = zeros_like(problem.stepper.faults, model, start)
     watched |= dict.fromkeys(_unmet(problem.requirements(model)), jnp.array(False))
-    in_order = jnp.diff(problem.timeline.starts) > 0
     return Tally(
         totals=zeros_like(summands, model, start),
         peak=jnp.array(-1.0, dtype=float),
         peak_day=jnp.zeros(()),
-        faults=watched | _unmet(problem.start_requirements() | {IN_ORDER: in_order}),
+        faults=watched | _unmet(problem.start_requirements()),
     )
 
 

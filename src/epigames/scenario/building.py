@@ -12,7 +12,7 @@ from epigames.core.model import Model
 from epigames.core.parameters import keyed, table
 from epigames.core.problem import Problem
 from epigames.core.stepping import Fixed, Stepper
-from epigames.core.timeline import Period, Timeline
+from epigames.core.timeline import Event, Timeline
 from epigames.errors import InputError, shown, within
 from epigames.scenario import changes, series, start, triggers
 from epigames.scenario.schema import RULE, Schema, flatten
@@ -37,11 +37,11 @@ def with_defaults(schema: Schema, given: Mapping[str, Any]) -> dict[str, Any]:
 def build(game: type[Game], settings: Mapping[str, Any], free: Collection[str] = ()) -> Problem:
     """The problem, in which the values of the keys `free` may then be replaced."""
     model, stepper = model_of(game, settings), stepper_of(settings)
-    periods = changes.effective(periods_of(settings, stepper), model, free)
-    for period in periods:
-        if period.values:
-            with within(f"From day {stepper.day(period.start):g}"):
-                model_of(game, {**settings, **period.values})
+    events = changes.effective(schedule_of(settings, stepper), model, free)
+    for tick, values in changes.periods(events).items():
+        if values:
+            with within(f"From day {stepper.day(tick):g}"):
+                model_of(game, {**settings, **values})
     for number, entry in enumerate(settings.get("trigger", ()), 1):
         with within(f"Trigger {number}"):
             model_of(game, {**settings, **triggers.values_of(entry)})
@@ -50,7 +50,7 @@ def build(game: type[Game], settings: Mapping[str, Any], free: Collection[str] =
         initial=start.fractions("initial", table("initial", settings), model.game),
         estimate=start.fractions("estimate", table("estimate", settings), model.game),
         policy=start.policy_rows(table("initial_policy", settings), model.game),
-        timeline=Timeline.of(model, periods),
+        timeline=Timeline.of(model, events, changes.are_movable(free)),
         stepper=stepper,
         triggers=tuple(triggers.built(entry, model) for entry in settings.get("trigger", ())),
         drivers=series.drivers(settings, model),
@@ -64,7 +64,7 @@ def model_of(game: type[Game], settings: Mapping[str, Any]) -> Model:
     return Model(game(**table("parameters", settings)), rule(**learning))
 
 
-def periods_of(settings: Mapping[str, Any], stepper: Stepper) -> list[Period]:
+def schedule_of(settings: Mapping[str, Any], stepper: Stepper) -> list[Event]:
     days, first_date = settings["days"], settings.get("start")
     return changes.schedule(settings.get("change", ()), first_date, days, stepper)
 
@@ -93,10 +93,10 @@ def stepper_of(settings: Mapping[str, Any]) -> Stepper:
 def check_requirements(problem: Problem, settings: Mapping[str, Any]) -> None:
     """Refuse values that are each in range, but not together."""
     _require(problem.start_requirements(), settings)
-    for period in periods_of(settings, problem.stepper):
-        requirements = problem.requirements(problem.model.with_values(period.values))
-        day = problem.stepper.day(period.start)
-        _require(requirements, {**settings, **period.values}, f" from day {day:g}" if day else "")
+    for tick, values in changes.periods(schedule_of(settings, problem.stepper)).items():
+        requirements = problem.requirements(problem.model.with_values(values))
+        day = problem.stepper.day(tick)
+        _require(requirements, {**settings, **values}, f" from day {day:g}" if day else "")
 
 
 def _require(requirements: Mapping[str, Any], settings: Mapping[str, Any], when: str = "") -> None:

@@ -1,7 +1,7 @@
 """`[[change]]`: values that hold from a day on."""
 
 import datetime
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from epigames.core.domains import Flag, Number, checked
 from epigames.core.model import Model
 from epigames.core.stepping import Stepper
-from epigames.core.timeline import Period
+from epigames.core.timeline import Event, is_numeric
 from epigames.errors import InputError, shown, within
 from epigames.scenario.schema import Date, Schema, flatten, numbered_entry
 
@@ -82,10 +82,10 @@ def _parse(entry: dict[str, Any], schema: Schema) -> Change:
 
 def schedule(
     changes: Sequence[Change], start: datetime.date | None, days: float, stepper: Stepper
-) -> list[Period]:
-    """The periods of a run. Each starts with the first step on or after its change's day."""
-    periods = [Period(stepper.tick(0), {})]
-    last_set: dict[str, tuple[Any, Change]] = {}
+) -> list[Event]:
+    """The start of a run, then its changes in the order in which they apply."""
+    events = [Event(0, 0.0, stepper.tick(0), {})]
+    last_set: dict[str, Event] = {}
     for number, change in sorted(enumerate(changes, 1), key=lambda pair: pair[1].day(start)):
         day = change.day(start)
         if not 0 <= day < days or stepper.tick(day) >= stepper.tick(days):
@@ -94,45 +94,70 @@ def schedule(
                 f"{f' from {start}' if start else ''}. Move it to before the last step, or raise "
                 "`days`."
             )
-        tick = stepper.tick(day)
+        event = Event(number, day, stepper.tick(day), change.values, change.reset_behaviour)
         for key in change.values:
-            if key in last_set and last_set[key][0] == tick:
+            if (last := last_set.get(key)) and last.tick == event.tick and last.day != day:
                 raise InputError(
-                    f"{last_set[key][1]} sets {key}, but {str(change).lower()} replaces it before "
-                    "any step has used it. Remove one of them, or lower `step`."
+                    f"{changes[last.number - 1]} sets {key}, but {str(change).lower()} replaces it "
+                    "before any step has used it. Remove one of them, or lower `step`."
                 )
-            last_set[key] = tick, change
-        previous = (
-            periods.pop()
-            if periods[-1].start == tick
-            else periods[-1]._replace(reset_behaviour=False)
-        )
-        reset = previous.reset_behaviour or change.reset_behaviour
-        sources = {**previous.sources, **dict.fromkeys(change.values, number)}
-        periods.append(Period(tick, {**previous.values, **change.values}, reset, sources, number))
-    return periods
+            last_set[key] = event
+        events.append(event)
+    return events
 
 
-def effective(periods: Sequence[Period], model: Model, free: Collection[str]) -> list[Period]:
-    """The periods without what changes nothing, which must not even alter the rounding.
+def periods(events: Sequence[Event]) -> dict[Any, dict[str, Any]]:
+    """The changed values that hold from each tick of a schedule on."""
+    found: dict[Any, dict[str, Any]] = {}
+    values: dict[str, Any] = {}
+    for event in events:
+        found[event.tick] = values = {**values, **event.values}
+    return found
 
-    The model's own values of the `free` keys will be replaced, so a change to them always counts.
+
+def tie_notes(events: Sequence[Event]) -> Iterator[str]:
+    """A note for each value of a schedule that a later change of the same day replaces."""
+    last_set: dict[str, Event] = {}
+    for event in events:
+        for key, value in event.values.items():
+            last = last_set.get(key)
+            if last and last.day == event.day and not same(value, last.values[key]):
+                yield (
+                    f"Changes {last.number} and {event.number} both set {key} on day "
+                    f"{event.day:g}. The value of change {event.number} holds, as it comes later."
+                )
+            last_set[key] = event
+
+
+def are_movable(free: Collection[str]) -> bool:
+    """Whether the day of some change is among the keys `free`."""
+    return any(key.startswith("change.") and key.endswith(".day") for key in free)
+
+
+def effective(events: Sequence[Event], model: Model, free: Collection[str]) -> list[Event]:
+    """A schedule without what changes nothing, which must not even alter the rounding.
+
+    The values of the `free` keys will be replaced, so a change to or from them always counts.
     """
-    own = model.settings()
-    if any(key.startswith("change.") for key in free):
-        return [p._replace(values={k: v for k, v in p.values.items() if k in own}) for p in periods]
-    kept: list[Period] = []
-    for period in periods:
-        values = {
-            key: value
-            for key, value in period.values.items()
-            if key in own and (key in free or not same(value, own[key]))
-        }
-        repeats = kept and values.keys() == kept[-1].values.keys()
-        repeats = repeats and all(same(v, kept[-1].values[key]) for key, v in values.items())
-        if period.reset_behaviour or not repeats:
-            kept.append(period._replace(values=values))
-    return kept
+    own, unknown, kept = model.settings(), object(), []
+    held = {key: unknown if key in free else value for key, value in own.items()}
+    for event in events:
+        values = {}
+        for key in event.values.keys() & own.keys():
+            is_free = f"change.{event.number}.{key}" in free
+            if is_free and not is_numeric(own[key]):
+                raise InputError(
+                    f"change.{event.number}.{key} cannot vary while {key} has no number before "
+                    "it. Give it one above the changes."
+                )
+            if is_free or not same(event.values[key], held[key]):
+                values[key] = event.values[key]
+                held[key] = unknown if is_free else values[key]
+        kept.append(event._replace(values=values))
+    if are_movable(free):  # in another order, a value that repeats the one before it counts too
+        changed = {key for event in kept for key in event.values}
+        kept = [e._replace(values={k: e.values[k] for k in changed & {*e.values}}) for e in events]
+    return [event for event in kept if event.values or event.reset_behaviour or not event.number]
 
 
 def same(one: Any, other: Any) -> bool:

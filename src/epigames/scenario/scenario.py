@@ -12,7 +12,7 @@ from epigames.core.game import Game
 from epigames.core.problem import Problem
 from epigames.errors import InputError, shown, unknown, within
 from epigames.scenario import building, catalogue, registry, series, triggers
-from epigames.scenario.changes import edited, parse_changes
+from epigames.scenario.changes import edited, parse_changes, periods, tie_notes
 from epigames.scenario.reading import read_document
 from epigames.scenario.schema import OWN_TABLES, RULE, Schema, check_format, flatten
 from epigames.scenario.writing import to_toml
@@ -121,10 +121,10 @@ class Scenario:
 
     def at_the_end(self) -> "Scenario":
         """The baseline with the values that hold after its last change, and no changes."""
-        last = building.periods_of(self._settings, self._problem.stepper)[-1]
+        *_, last = periods(building.schedule_of(self._settings, self._problem.stepper)).values()
         if self["series"] or self["trigger"]:
             raise InputError("Under a series or a trigger no value lasts. Remove those.")
-        return self.set(last.values, change=None, variants={})
+        return self.set(last, change=None, variants={})
 
     def notes(self, varied: Collection[str] = ()) -> list[str]:
         """What a user should know about these settings, and about varying the keys `varied`."""
@@ -143,6 +143,7 @@ class Scenario:
         return (
             model.game.notes()
             + series.reading_notes(self["series"])
+            + list(tie_notes(building.schedule_of(self._settings, self._problem.stepper)))
             + overridden
             + [f'{k} has no effect under "{model.rule.name}".' for k in idle]
         )

@@ -116,9 +116,6 @@ class Calibration:
     def _setup(self, horizon: int, population: float) -> Setup:
         middle = self.at(np.full(len(self.priors), 0.5))
         problem, step = middle.problem(free=list(self.priors)), middle["step"]
-        for key in self.priors:
-            if key.endswith(".day") and int(key.split(".")[1]) not in problem.timeline.opened_by:
-                raise InputError(f"{key} may coincide with another change. Keep their days apart.")
         per_day = ADAPTIVE_LEGS_PER_DAY if step == "adaptive" else round(1 / step)
         ticks = np.array([problem.stepper.tick(k / per_day) for k in range(horizon * per_day + 1)])
         starts = problem.timeline.starts
