@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from epigames.core import flow_graph
 from epigames.core.individuals import Meetings, Ration
 from epigames.core.outputs import Output, Panel
 from epigames.core.parameters import Declared
@@ -45,10 +46,10 @@ class Game(Declared):
         name: What scenarios call the game.
         states: The states of health. People start in the first unless a scenario says otherwise.
         infectious: The states that `infected` adds up.
-        infections: The flows that `new_infections` adds up. By default, those from the first
-            state into an infectious one.
+        infections: The flows that `new_infections` adds up. By default, every flow into an
+            infectious state from one that is not, where the flows show that it is no latent state.
         state_names: States in words, for figures.
-        defaults: The scenario settings (`days`, `step`, `learning`, `initial`) to use by default.
+        defaults: The scenario settings to use by default, such as `days` or `initial_policy`.
         outputs: The declarations of what `observe` returns.
         panels: The rows of the game's figure. By default, all states and each group's policy.
         rates_are_probabilities: No state empties faster than once a day, so that every step of
@@ -106,6 +107,11 @@ class Game(Declared):
 
     def initial_fractions(self) -> dict[str, Any]:
         """The default `[initial]` table: fractions of each place's own people."""
+        if "initial" not in self.defaults and self.infectious[0] == self.states[0]:
+            raise InputError(
+                f"People start in the first state, {self.states[0]}, which is infectious. Put a "
+                "susceptible state first, or give the shares of the others under `initial`."
+            )
         return dict(self.defaults.get("initial", {self.infectious[0]: 0.01}))
 
     def initial_policy(self) -> Policy:
@@ -185,12 +191,21 @@ class Game(Declared):
 
     def infection_flows(self, flows: Collection[tuple[str, str]]) -> list[tuple[str, str]]:
         """Which of the game's flows are new infections."""
-        direct = [(self.states[0], state) for state in self.infectious]
-        pairs = list(self.infections) or [pair for pair in direct if pair in flows]
-        if not pairs or any(pair not in flows for pair in pairs):
+        sick, doubt = self.infectious, ""
+        pairs = [pair for pair in flows if pair[0] not in sick and pair[1] in sick]
+        if self.infections:
+            pairs = list(dict.fromkeys(self.infections))
+        elif unclear := [
+            state
+            for state in self.states[1:]
+            if state in dict(pairs) and flow_graph.may_be_infected(state, sick, flows)
+        ]:
+            doubt = f"The flows do not show whether people in {', '.join(unclear)} are infected. "
+        if doubt or not pairs or any(pair not in flows for pair in pairs):
+            example = next((pair for pair in flows if pair[0] == self.states[0]), ("S", "E"))
             raise InputError(
-                f"Say which flows of '{self.name}' are new infections, such as "
-                f"`infections = ({next(iter(flows), ('S', 'E'))},)`."
+                f"{doubt}List all the flows of '{self.name}' that are new infections, in the form "
+                f"`infections = ({example},)`. Its flows are {', '.join(map('->'.join, flows))}."
             )
         return pairs
 
@@ -198,10 +213,8 @@ class Game(Declared):
         """The infectious states, and those that the newly infected pass through on the way."""
         infections = self.infection_flows(flows)
         course = [pair for pair in flows if pair not in infections]
-        caught, bound = {target for _, target in infections}, set(self.infectious)
-        for _ in self.states:
-            caught |= {target for source, target in course if source in caught}
-            bound |= {source for source, target in course if target in bound}
+        caught = flow_graph.reached((target for _, target in infections), course)
+        bound = flow_graph.reached(self.infectious, flow_graph.backwards(course))
         return [state for state in self.states if state in (caught & bound) | set(self.infectious)]
 
     def all_outputs(self) -> dict[str, Output]:

@@ -9,29 +9,25 @@ import numpy as np
 from epigames.core.domains import plain
 from epigames.core.game import Game
 from epigames.core.model import Model
-from epigames.core.parameters import keyed, table
+from epigames.core.parameters import table
 from epigames.core.problem import Problem
 from epigames.core.stepping import Fixed, Stepper
 from epigames.core.timeline import Event, Timeline
 from epigames.errors import InputError, shown, within
-from epigames.scenario import changes, series, start, triggers
-from epigames.scenario.schema import RULE, Schema, flatten
+from epigames.scenario import changes, defaults, series, start, triggers
+from epigames.scenario.schema import RULE, Schema
 
 MOST_STEPS = 10_000_000
 
 
 def with_defaults(schema: Schema, given: Mapping[str, Any]) -> dict[str, Any]:
     """Every setting: the given ones, over the game's defaults, over the general ones."""
-    general = {key: schema.declarations[key].default for key in ("days", "step", RULE)}
-    defaults = general | flatten({**schema.game.defaults, "initial": {}})
-    settings = {key: schema.accept(schema.full_key(key), v) for key, v in defaults.items()}
-    settings |= given
+    settings = defaults.default_settings(schema) | dict(given)
     game = schema.game(**table("parameters", settings))
     declared = settings[RULE].parameters()
     rule = settings[RULE](**{k: v for k, v in table("learning", settings).items() if k in declared})
-    initial = keyed("initial", game.initial_fractions())
-    initial = {key: schema.accept(schema.full_key(key), v) for key, v in initial.items()}
-    return initial | settings | Model(game, rule).settings()
+    settings |= defaults.overridden_rows(game, given, settings)
+    return defaults.default_start(schema, game) | settings | Model(game, rule).settings()
 
 
 def build(game: type[Game], settings: Mapping[str, Any], free: Collection[str] = ()) -> Problem:

@@ -114,6 +114,10 @@ def _check_layout(cls: Any, title: str) -> None:
         )
     if not distinct_words(cls.infectious) or not set(cls.infectious) <= set(cls.states):
         raise InputError(f"{title} needs `infectious`, a tuple of some of {', '.join(cls.states)}.")
+    if not isinstance(cls.infections, property) and not all(
+        distinct_words(pair) and len(pair) == 2 for pair in cls.infections or ()
+    ):
+        raise InputError(f'{title} needs pairs of states, such as `infections = (("S", "E"),)`.')
     if not isinstance(cls.groups, property):
         members = [state for states in cls.groups.values() for state in states]
         if sorted(members) != sorted(cls.states):

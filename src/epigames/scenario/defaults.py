@@ -1,0 +1,61 @@
+"""A game's `defaults`: the settings that hold where a scenario gives none."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+from epigames.core.game import Game
+from epigames.core.parameters import keyed
+from epigames.errors import InputError, shown, within
+from epigames.scenario import registry
+from epigames.scenario.schema import OWN_TABLES, RULE, Schema, flatten
+
+_OF_A_SCENARIO = ("format", "game", "variants", "add_change", *OWN_TABLES)
+
+
+def default_settings(schema: Schema) -> dict[str, Any]:
+    """The game's defaults over the general ones, by full key."""
+    general = {key: schema.declarations[key].default for key in ("days", "step", RULE)}
+    with within(f"`defaults` of '{schema.game.name}'"):
+        if not isinstance(defaults := schema.game.defaults, Mapping):
+            raise InputError(f'{shown(defaults)} is not allowed: give a dict, as {{"days": 50}}.')
+        flat = flatten(defaults)
+        for key in ("rule", RULE):  # first, since a rule of the user's own brings new keys
+            if flat.get(key) is not None:
+                registry.find_rule(flat[key])
+                schema = Schema(schema.game)
+        # `[initial]` comes from `default_start`, as it may depend on the parameters.
+        rest = {key: value for key, value in defaults.items() if key != "initial"}
+        return _accepted(schema, general) | _accepted(schema, flatten(rest))
+
+
+def default_start(schema: Schema, game: Game) -> dict[str, Any]:
+    """The default `[initial]` of a game with its parameters set, by full key."""
+    with within(f"`defaults` of '{game.name}'"):
+        return _accepted(schema, keyed("initial", game.initial_fractions()))
+
+
+def overridden_rows(
+    game: Game, given: Mapping[str, Any], settings: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A scenario's policy for a whole group replaces the defaults for that group's places too."""
+    labels = game.places.labels if game.places else ()
+    rows = {
+        f"initial_policy.{game.row_label(group, place)}": given[f"initial_policy.{group}"]
+        for group, place in itertools.product(game.groups, labels)
+        if f"initial_policy.{group}" in given
+    }
+    return {key: policy for key, policy in rows.items() if key in settings and key not in given}
+
+
+def _accepted(schema: Schema, flat: Mapping[str, Any]) -> dict[str, Any]:
+    settings = {}
+    for name, value in flat.items():
+        if (first := name.partition(".")[0]) in _OF_A_SCENARIO:
+            raise InputError(f"`{first}` cannot be a game's default. Move it to a scenario.")
+        key = schema.full_key(name)
+        if value is not None:
+            # A policy is checked once the game's menus are known.
+            is_policy = key.startswith("initial_policy.")
+            settings[key] = value if is_policy else schema.accept(key, value)
+    return settings
