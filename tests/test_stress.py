@@ -161,3 +161,9 @@ def test_a_series_shares_its_draws_however_its_file_was_read():
     baseline, noted = following(), following(notes=["Cells are separated by tabs."])
     assert applied(baseline=baseline, side=noted, draws=draws).keys() == draws.keys()
     assert not applied(baseline=baseline, side=following(values=[2]), draws=draws)
+
+
+def test_ranges_given_as_keywords_are_not_called_missing():
+    given = eg.sensitivity("protection", metric="welfare", points=8, recovery=(0.03, 0.1))
+    assert "No ranges" not in given.attrs["notes"]
+    assert "No ranges" in eg.sensitivity("protection", metric="welfare", points=8).attrs["notes"]

@@ -63,7 +63,7 @@ def sensitivity(
         raise results.failure(failed[0], lead)
 
     values, notes = batch.metrics[metric], scenario.notes(columns)
-    if not (vary or scenario["uncertainty"]):
+    if not (ranges or scenario["uncertainty"]):
         notes.append(f"No ranges were given, so they are {uncertainty.USUAL}.")
     if np.ptp(values) > 1e-12 * np.abs(values).max():
         # SALib takes a seed of 0 for none.

@@ -111,7 +111,7 @@ def _notes(scenario: Scenario, outcome: Outcome) -> list[str]:
     if outcome.metrics["peak_infected"] == 0:
         notes.append("Nobody is infected at the start, so nobody ever is. Seed cases in [initial].")
     if rule.name == "none":
-        notes.append('Under "none" nobody reacts, so costs and limits do not alter the epidemic.')
+        notes.append('Under "none" nobody reacts: behaviour stays as it starts, whatever it costs.')
     if not rule.innovative:
         start = jax.device_get(problem.initial_policy())
         if any(((rows == 0) & game.available()).any() for rows in start.values()):

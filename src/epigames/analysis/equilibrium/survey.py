@@ -187,8 +187,8 @@ class Survey:
             )
         if self.transient:
             notes.append(
-                "Nobody is infected twice in this game, so its equilibria are disease-free and may "
-                "form a continuum. This is the one that the scenario reaches."
+                "Nobody returns to an infectious state here, so the equilibria are disease-free "
+                "and may form a continuum. This is the one that the scenario reaches."
             )
         else:
             notes.append("These are the equilibria that the search found. There may be others.")
