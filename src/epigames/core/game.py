@@ -30,6 +30,8 @@ Flows: TypeAlias = dict[tuple[str, str], Any]
 Faults: TypeAlias = dict[str, Array]
 """Under a sentence that says what is wrong: whether it is, per action if it names `{action}`."""
 
+NEGATIVE_SHARE = "A share turned negative: the step is too long for these rates. Lower `step`."
+
 
 @dataclass(frozen=True)
 class Places:
@@ -243,6 +245,13 @@ class Game(Declared):
     def faults(self, shares: Shares, policy: Policy) -> Faults:
         """What is wrong with the game's definition at this social state. Watched at every step."""
         return {}
+
+    def step_faults(self, shares: Shares, policy: Policy, step: Any) -> Faults:
+        """Whether a fixed step of so many days is too long for the rates at this social state."""
+        if self.rates_are_probabilities:
+            return {}
+        lowest = jnp.array([share.min() for share in shares.values()]).min()
+        return {NEGATIVE_SHARE: lowest < -1e-12}
 
     def notes(self) -> list[str]:
         """What a user should know about these parameter values."""

@@ -26,7 +26,8 @@ class MarkovGame(Game):
 
     Attributes:
         flows_are_proven: The parameters' ranges guarantee valid flows, so that the engine need
-            not watch them at every step.
+            not watch them at every step. It still holds them against a fixed step, unless
+            `rates_are_probabilities`.
     """
 
     flows_are_proven: ClassVar[bool] = False
@@ -34,7 +35,10 @@ class MarkovGame(Game):
 
     @abc.abstractmethod
     def flows(self, shares: Shares, policy: Policy) -> Flows:
-        """The daily probability of each change of state: one number, or one per action."""
+        """The daily probability of each change of state: one number, or one per action.
+
+        Without `discount` it is a rate, which may exceed 1 if the step is short enough.
+        """
 
     @abc.abstractmethod
     def rewards(self, shares: Shares, policy: Policy) -> Mapping[str, Any]:
@@ -192,23 +196,32 @@ class MarkovGame(Game):
     def faults(self, shares: Shares, policy: Policy) -> Faults:
         if self.flows_are_proven:
             return {}
-        actions = len(self.actions)
-
-        def by_action(wrong: Array) -> Array:
-            wrong = jnp.atleast_2d(wrong)
-            return jnp.broadcast_to(wrong, (len(wrong), actions)).any(0)
-
+        flows = self.checked_flows(shares, policy)
         faults: Faults = {}
-        leaving: dict[str, Array] = {}
-        for (source, target), flow in self.checked_flows(shares, policy).items():
+        for (source, target), flow in flows.items():
             faults[
                 f"The flow from {source} to {target} under action '{{action}}' is negative or not "
                 "a number: flows() must return daily probabilities."
-            ] = by_action(~(flow >= -ROUNDING))
-            leaving[source] = leaving.get(source, 0) + flow
-        for source, total in leaving.items():
-            faults[
-                f"The flows out of {source} under action '{{action}}' add up to more than 1: "
-                "flows() must return daily probabilities."
-            ] = by_action(total > 1 + ROUNDING)
+            ] = self._by_action(~(flow >= -ROUNDING))
+        if self.looks_ahead:  # values are sums over days, so a flow is a day's chance at any step
+            faults |= self._overflows(flows, 1, ": flows() must return daily probabilities.")
         return faults
+
+    def step_faults(self, shares: Shares, policy: Policy, step: Any) -> Faults:
+        if self.looks_ahead or (self.flows_are_proven and self.rates_are_probabilities):
+            return super().step_faults(shares, policy, step)
+        remedy = " in one step: it is too long for these rates. Lower `step`."
+        return self._overflows(self.checked_flows(shares, policy), step, remedy)
+
+    def _overflows(self, flows: Flows, days: Any, remedy: str) -> Faults:
+        """Whether a person's chances of leaving a state within so many days add up past 1."""
+        faults = {}
+        for state in dict.fromkeys(source for source, _ in flows):
+            total = sum(flow for (source, _), flow in flows.items() if source == state)
+            sentence = f"The flows out of {state} under action '{{action}}' add up to more than 1"
+            faults[sentence + remedy] = self._by_action(days * total > 1 + ROUNDING)
+        return faults
+
+    def _by_action(self, wrong: Array) -> Array:
+        wrong = jnp.atleast_2d(wrong)
+        return jnp.broadcast_to(wrong, (len(wrong), len(self.actions))).any(0)

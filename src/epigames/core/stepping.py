@@ -20,7 +20,6 @@ GAVE_UP = (
     "finite. Lower the learning rate or the rationality, or give a fixed `step`."
 )
 SLACK = 1 - 1e-12  # 0.07 / 0.01 is 7.000000000000001, which is not "after step 7"
-NEGATIVE_SHARE = "A share turned negative: the step is too long for these rates. Lower `step`."
 
 
 class Stepper(eqx.Module):
@@ -94,11 +93,8 @@ class Fixed(Stepper):
         return model.advance(state, self.step), summands(model, state)
 
     def faults(self, model: Model, state: SocialState) -> Faults:
-        faults = model.game.faults(state.shares, model.policy(state))
-        if not model.game.rates_are_probabilities:
-            lowest = jnp.array([share.min() for share in state.shares.values()]).min()
-            faults[NEGATIVE_SHARE] = lowest < -1e-12
-        return faults
+        game, policy = model.game, model.policy(state)
+        return game.faults(state.shares, policy) | game.step_faults(state.shares, policy, self.step)
 
     def requirements(self, model: Model) -> dict[str, Any]:
         return model.rule.step_requirements(self.step)

@@ -26,6 +26,7 @@ class MyopicProtection(MarkovGame):
     state_names = SIS_NAMES
     actions = ("protect", "unprotected")
     flows_are_proven = True
+    rates_are_probabilities = False
     defaults = {
         "days": 300,
         "step": "adaptive",
@@ -33,16 +34,16 @@ class MyopicProtection(MarkovGame):
         "initial": {"I": 0.01},
     }
 
-    transmission_protected: float = probability(
+    transmission_protected: float = nonnegative(
         0.15, "β_p", "Infectiousness when protected", assumed=True
     )
-    transmission_unprotected: float = probability(
+    transmission_unprotected: float = nonnegative(
         0.3, "β_u", "Infectiousness when unprotected", assumed=True
     )
     protection_factor: float = probability(
         0.5, "α", "Share of the risk that protection leaves", assumed=True
     )
-    recovery: float = probability(0.1, "γ", "Rate of recovery")
+    recovery: float = nonnegative(0.1, "γ", "Rate of recovery")
     protection_cost: float = nonnegative(
         1, "c_P", "Cost of protection to the susceptible", assumed=True
     )

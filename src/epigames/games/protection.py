@@ -69,10 +69,15 @@ def infection_chance(game: Any, shares: Shares, policy: Policy) -> Array:
 
 
 def daily_meetings(game: Any, mean_degree: Any) -> Meetings:
-    """A person of average degree meets one neighbour a day, as all meet one stranger when mixed."""
+    """A person of average degree meets one neighbour a day, as all meet one stranger when mixed.
+
+    A meeting infects at most once, so a rate of transmission above 1 takes more of them.
+    """
+    transmission = jnp.array([game.transmission_protected, game.transmission_unprotected])
+    per_day = jnp.maximum(transmission.max(), 1)
     return Meetings(
-        rate=1 / mean_degree,
+        rate=per_day / mean_degree,
         exposure=jnp.array([game.protection_factor, 1]),
-        infectiousness=jnp.array([game.transmission_protected, game.transmission_unprotected]),
+        infectiousness=transmission / per_day,
         recovery=game.recovery,
     )

@@ -57,9 +57,9 @@ class Mixed(CrowdStepper):
 
     def faults(self, model: Model, state: SocialState) -> Faults:
         game, policy = model.game, model.policy(state)
-        faults = game.faults(state.shares, policy)
         if isinstance(game, MarkovGame):
-            return faults
+            return super().faults(model, state)
+        faults = game.faults(state.shares, policy)
         leaving: dict[str, Any] = {}
         for (source, _), chance in self.chances(model, state).items():
             leaving[source] = leaving.get(source, 0) + chance.sum(-1)

@@ -1,4 +1,4 @@
-"""The equilibrium that a scenario reaches, in a game where nobody is infected twice.
+"""The equilibrium that a scenario reaches, where nobody returns to an infectious state.
 
 Every stationary state of such a game is disease-free, and they form a continuum: who is left
 susceptible depends on the way there.
@@ -98,8 +98,10 @@ def _relax(game: MarkovGame, response: TargetRule, point: Point) -> Point:
         flat, unravel = ravel_pytree(shares)
         flows = game.checked_flows(shares, policy)
         drift = jax.jacfwd(lambda d: ravel_pytree(game.propagate(unravel(d), flows, policy))[0])
-        half_a_day = jnp.eye(len(flat)) + drift(flat) / 2  # unlike a day's, never periodic
-        return Point(unravel(jax.lax.fori_loop(0, doublings, squared, half_a_day) @ flat), policy)
+        rates = drift(flat)
+        # At least half of each state stays, so the chain is never negative or periodic.
+        chain = jnp.eye(len(flat)) + rates / (2 * jnp.maximum(-rates.min(), 1))
+        return Point(unravel(jax.lax.fori_loop(0, doublings, squared, chain) @ flat), policy)
 
     point = Point(game.normalise(point.shares), point.policy)
     return responded(jax.lax.fori_loop(0, HORIZONS + 1, wait, point))
