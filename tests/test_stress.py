@@ -167,3 +167,60 @@ def test_ranges_given_as_keywords_are_not_called_missing():
     given = eg.sensitivity("protection", metric="welfare", points=8, recovery=(0.03, 0.1))
     assert "No ranges" not in given.attrs["notes"]
     assert "No ranges" in eg.sensitivity("protection", metric="welfare", points=8).attrs["notes"]
+
+
+class Waning(eg.MarkovGame):
+    """Prevalence falls at a fixed rate. Welfare is `prize` times its excess over `level`."""
+
+    name, states, actions = "waning", ("S", "I"), ("only",)
+    defaults = {"days": 10, "initial": {"I": 0.5}}
+    recovery: float = eg.probability(0.5, "", "Rate of recovery")
+    prize: float = eg.nonnegative(0, "", "Scales the reward")
+    level: float = eg.nonnegative(0, "", "The prevalence at which the reward is 0")
+
+    def flows(self, shares, policy):
+        return {("S", "I"): 0.0, ("I", "S"): self.recovery}
+
+    def rewards(self, shares, policy):
+        return dict.fromkeys(self.states, self.prize * (shares["I"] - self.level))
+
+    def requirements(self):
+        return {"prize must be below 5": self.prize < 5, "level must be below 5": self.level < 5}
+
+
+def waning(recovery, step):
+    """Its prevalence at the start of each step, and at the end."""
+    return 0.5 * (1 - recovery * step) ** np.arange(10 / step + 1)
+
+
+@pytest.mark.parametrize(("recovery", "verdict"), [(0.6, "robust"), (0.1, "fragile")])
+def test_a_step_that_takes_a_fitted_run_from_its_data_reverses_nothing(recovery, verdict):
+    coarse, fine = waning(recovery, 1), waning(recovery, 0.5)
+    # Between the two mean prevalences, so that halving the step reverses the prize's effect.
+    level = (coarse[:-1].mean() + fine[:-1].mean()) / 2
+    scenario = eg.Scenario(Waning, variants={"paid": {"prize": 1}}).set(
+        recovery=recovery, level=level, posterior={"recovery": [recovery] * 8}
+    )
+    found = eg.stress(scenario, "welfare", draws=8).sel(variant="paid")
+    halved = found.sel(trial="step 0.5")
+    assert halved.trial_difference == pytest.approx(-found.difference)
+    assert halved.trial_departure == pytest.approx(np.abs(fine[::2] - coarse).sum() / coarse.sum())
+    assert found.verdict == verdict
+    off = verdict == "robust"
+    assert halved.outcome == ("off the fit" if off else "reverses")
+    assert found.reversed_by.sel(check="step") != off
+    for words in ("as far as it could be tested", "away from its data at step 0.5"):
+        assert (words in found.sentence.item()) == off
+    assert "Above 0.1 the run has left the data" in found.attrs["notes"]
+
+
+def test_stress_says_why_draws_failed():
+    def stressed(**table):
+        scenario = eg.Scenario(Waning, variants={"faster": {"recovery": 0.6}}, **table)
+        return eg.stress(scenario, "final_I", draws=8).sentence.item()
+
+    sentence = stressed(posterior={"prize": [1, 6, 6, 1, 1], "level": [1, 1, 1, 6, 1]})
+    assert "In 2 of 5 draws: prize must be below 5. In 1 of 5 draws: level must" in sentence
+    for table, ends in (("posterior", [6] * 8), ("uncertainty", [6, 7])):
+        with pytest.raises(eg.ComputationError, match=rf"8 of 8 draws: prize must.*\[{table}\]"):
+            stressed(**{table: {"prize": ends}})

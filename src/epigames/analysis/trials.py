@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epigames.analysis import uncertainty
+from epigames.analysis.departure import FARTHEST, Course
 from epigames.analysis.metrics import Batch, evaluate
 from epigames.analysis.uncertainty import Columns
 from epigames.core.parameters import table
@@ -30,6 +31,7 @@ class Trial(NamedTuple):
         check: Which kind of assumption was changed: "step", "rule" or "belief"; or "as given".
         spread: How far the metric of either side moves when its start is nudged in the 12th digit.
         failure: Why there are no numbers, if there are none.
+        departure: How far the baseline lies from its fitted course. NaN if it was not fitted.
     """
 
     check: str
@@ -38,6 +40,16 @@ class Trial(NamedTuple):
     variant: float
     spread: float
     failure: str
+    departure: float
+
+    @property
+    def is_off_the_fit(self) -> bool:
+        return self.departure > FARTHEST
+
+    @property
+    def counts(self) -> bool:
+        """Whether it says anything about the effect."""
+        return not (self.failure or self.is_off_the_fit)
 
     @property
     def difference(self) -> float:
@@ -54,6 +66,13 @@ class Trial(NamedTuple):
         return 0 if unsigned else int(np.sign(self.difference))
 
 
+class Draws(NamedTuple):
+    """At each parameter draw the difference, which is 0 if it has no sign; or NaN, and why."""
+
+    difference: np.ndarray
+    failure: np.ndarray
+
+
 def negligible(baseline: Any, variant: Any) -> Any:
     return (
         np.abs(variant - baseline)
@@ -67,12 +86,16 @@ class Comparer:
     def __init__(self, baseline: Scenario, metric: str) -> None:
         self.baseline, self.metric = baseline, metric
         self._measured: dict[Any, tuple[float, float, str]] = {}
+        self._fitted = Course(baseline) if baseline["posterior"] else None
 
     def as_given(self, variant: Scenario) -> Trial:
         return self._trial("as given", "as given", variant, {}, {})
 
     def finer_steps(self, variant: Scenario) -> tuple[list[Trial], bool]:
-        """Halve the step until two halvings hardly move the difference. And whether they did."""
+        """Halve the step until two halvings hardly move the difference. And whether they did.
+
+        A step that takes the baseline off its fit is the last, as a finer one goes further.
+        """
         sides = (self.baseline, variant)
         fixed = [side for side in sides if side["step"] != "adaptive"]
         if not fixed:
@@ -89,6 +112,8 @@ class Comparer:
                     "step", f"{fixed[0]['step'] / 2**halvings:.3g}", variant, finer[0], finer[1]
                 )
             )
+            if trials[-1].is_off_the_fit:
+                break
             last = [trial.difference for trial in trials[-3:]]
             settled = np.abs(np.diff(last)).max() <= CONVERGED * abs(last[-1])
             if len(last) == 3 and (settled or all(trial.is_negligible for trial in trials[-2:])):
@@ -108,17 +133,16 @@ class Comparer:
                 values = {"parameters.belief": belief}
                 yield self._confirmed("belief", belief, variant, values)
 
-    def draws(self, variant: Scenario, count: int, seed: int) -> np.ndarray:
-        """The difference at each parameter draw: 0 if it has no sign, NaN if a run failed."""
+    def draws(self, variant: Scenario, count: int, seed: int) -> Draws:
         draws = uncertainty.drawn(self.baseline, count, seed)
-        before, after = (self._at_draws(side, draws) for side in (self.baseline, variant))
+        before, ours = self._at_draws(self.baseline, draws)
+        after, theirs = self._at_draws(variant, draws)
         difference, spread = after[0] - before[0], np.maximum(np.ptp(before, 0), np.ptp(after, 0))
-        return np.where(
-            negligible(before[0], after[0]) | (np.abs(difference) <= spread), 0, difference
-        )
+        unsigned = negligible(before[0], after[0]) | (np.abs(difference) <= spread)
+        return Draws(np.where(unsigned, 0, difference), np.where(ours != "", ours, theirs))
 
-    def _at_draws(self, side: Scenario, draws: Columns) -> np.ndarray:
-        """The metric along (nudge, draw)."""
+    def _at_draws(self, side: Scenario, draws: Columns) -> tuple[np.ndarray, np.ndarray]:
+        """The metric along (nudge, draw), and why each draw failed."""
         columns = uncertainty.applied(draws, self.baseline, side)
         first = {k: c[0] for k, c in columns.items() if not k.startswith(uncertainty.OWN_DRAWS)}
         problem, size = side.problem(first, free=columns), len(next(iter(draws.values())))
@@ -130,7 +154,8 @@ class Comparer:
         nudged = (
             columns | {key: nudge * column for key, column in seeds.items()} for nudge in NUDGES
         )
-        return np.array([evaluate(problem, one).metrics[self.metric] for one in nudged])
+        batches = [evaluate(problem, one) for one in nudged]
+        return np.array([batch.metrics[self.metric] for batch in batches]), batches[0].failure
 
     def _confirmed(
         self,
@@ -145,14 +170,16 @@ class Comparer:
         sides = (self.baseline, variant)
         steps = [side["days"] / side["step"] for side in sides if side["step"] != "adaptive"]
         if (
-            trial.sign * self.as_given(variant).sign >= 0
+            trial.is_off_the_fit
+            or trial.sign * self.as_given(variant).sign >= 0
             or not 0 < max(steps, default=0) * FINER <= MOST_STEPS
         ):
             return trial
         ours, theirs = (
             values | ({} if s["step"] == "adaptive" else {"step": s["step"] / FINER}) for s in sides
         )
-        return self._trial(check, case, variant, ours, theirs, evenness)
+        finer = self._trial(check, case, variant, ours, theirs, evenness)
+        return trial if finer.is_off_the_fit else finer  # the step must not excuse a reversal
 
     def _trial(
         self,
@@ -165,9 +192,11 @@ class Comparer:
     ) -> Trial:
         before = self._measure(self.baseline, for_baseline, evenness)
         after = self._measure(variant, for_variant, evenness)
-        return Trial(
-            check, case, before[0], after[0], max(before[1], after[1]), before[2] or after[2]
-        )
+        spread, failure = max(before[1], after[1]), before[2] or after[2]
+        departure = np.nan
+        if self._fitted and not failure:
+            departure = self._fitted.departure(for_baseline, evenness)
+        return Trial(check, case, before[0], after[0], spread, failure, departure)
 
     def _measure(
         self, side: Scenario, values: dict[str, Any], evenness: float

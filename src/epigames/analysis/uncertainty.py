@@ -10,6 +10,7 @@ from epigames.core.domains import ArrayOf, Number, checked
 from epigames.errors import InputError
 from epigames.scenario.changes import same
 from epigames.scenario.fitting import free_number, leaves
+from epigames.scenario.replacing import counterparts
 from epigames.scenario.scenario import Scenario
 from epigames.scenario.writing import toml_value
 
@@ -51,12 +52,25 @@ def drawn(baseline: Scenario, count: int, seed: int) -> Columns:
     columns = {}
     for name, draws in leaves(baseline["posterior"]).items():
         key, interval = free_number(baseline, name)
+        _check_change(baseline, key)
         columns[key] = np.roll(
             checked(f"posterior.{name}", draws, ArrayOf(interval)), -seed * count
         )[:count]
     if len({len(column) for column in columns.values()}) != 1:
         raise InputError("Give every setting in [posterior] the same number of draws.")
     return columns
+
+
+def _check_change(baseline: Scenario, key: str) -> None:
+    """Draws of a value that their change lacks are a sign that the file's changes have moved."""
+    if key.startswith("change."):
+        _, number, name = key.split(".", 2)
+        if name != "day" and name not in baseline["change"][int(number) - 1].values:
+            raise InputError(
+                f"[posterior] has draws of {key}, but change {number} does not set {name}. Changes "
+                "are numbered as they stand in the file, so put new ones after those that were "
+                "fitted."
+            )
 
 
 def applied(draws: Columns, baseline: Scenario, side: Scenario) -> Columns:
@@ -81,20 +95,28 @@ def applied(draws: Columns, baseline: Scenario, side: Scenario) -> Columns:
             ):
                 columns[name] = _in_proportion(value, baseline[key], column, interval)
     # A posterior may hold a change's or a series' own draws, which suit only a side that shares it.
-    return columns | {
-        key: column
-        for key, column in draws.items()
-        if key.startswith(OWN_DRAWS) and _definition(baseline, key) == _definition(side, key)
-    }
+    places = counterparts(baseline["change"] or (), changes, side["start"])
+    for key, column in draws.items():
+        if key.startswith("change."):
+            _, number, name = key.split(".", 2)
+            if int(number) in places:
+                columns[f"change.{places[int(number)]}.{name}"] = column
+        elif key.startswith("series.") and _series(baseline, key) == _series(side, key):
+            columns[key] = column
+    return columns
 
 
-def _definition(scenario: Scenario, key: str) -> str:
-    """The series, or the one change, that a key such as `change.2.day` belongs to, as text."""
-    table, number, _ = key.split(".", 2)
-    if table == "series":
-        entries = (scenario["series"] or {}).items()
-        return toml_value({name: entry | {"notes": []} for name, entry in entries})
-    return toml_value((scenario["change"] or ())[int(number) - 1 : int(number)])
+def unshared_scales(baseline: Scenario, side: Scenario) -> list[str]:
+    """The drawn scales that do not reach one side, where the parameter follows another series."""
+    keys = (free_number(baseline, name)[0] for name in leaves(baseline["posterior"] or {}))
+    own = {f"series.{name}.scale" for name in side["series"] or ()}
+    return [key for key in keys if key in own and _series(baseline, key) != _series(side, key)]
+
+
+def _series(scenario: Scenario, key: str) -> str:
+    """The series that a key such as `series.parameters.contact_cost.scale` belongs to, as text."""
+    entry = (scenario["series"] or {}).get(key.removeprefix("series.").removesuffix(".scale"), {})
+    return toml_value(entry | {"notes": []})
 
 
 def _in_proportion(value: float, usual: float, draws: np.ndarray, interval: Number) -> np.ndarray:

@@ -38,7 +38,11 @@ class Request:
         for path in self.game_files or ():
             register_file(path)
         pairs = (split_assignment(text, "--set", "KEY=VALUE") for text in self.assignments or ())
-        overrides = {key: parse_value(value) for key, value in pairs}
+        overrides: dict[str, Any] = {}
+        for key, text in pairs:
+            value, earlier = parse_value(text), overrides.get(key)
+            adds = key == "add_change" and isinstance(earlier, list) and isinstance(value, list)
+            overrides[key] = earlier + value if adds else value
         return load(self.source).set(overrides) if overrides else load(self.source)
 
     def folder(self, command: str, files: Iterable[str], tag: str = "") -> Folder | None:

@@ -34,6 +34,7 @@ def stress(
         "trial_baseline": "baseline",
         "trial_difference": "difference",
         "trial_spread": "spread",
+        **({"trial_departure": "departure"} if scenario["posterior"] else {}),
         "outcome": "outcome",
     }
     frame = result[list(columns)].to_dataframe(["variant", "trial"]).rename(columns=columns)
@@ -51,10 +52,15 @@ def stress(
 
     if request.as_json:
         comparisons = {name: comparison(name) for name in result.variant.values.tolist()}
-        terminal.print_json({"metric": metric, "comparisons": comparisons})
+        notes = result.attrs["notes"].splitlines()
+        terminal.print_json({"metric": metric, "comparisons": comparisons, "notes": notes})
     else:
         terminal.print_table(table)
-        print(*map(textwrap.fill, sentences), sep="\n\n", end="\n\n")
+        print(
+            *(textwrap.fill(text, break_on_hyphens=False) for text in sentences),
+            sep="\n\n",
+            end="\n\n",
+        )
     if folder:
         flags, csv = {"metric": metric, "draws": draws, "seed": seed}, {"stress.csv": [frame]}
         request.save(folder, request.files(result, csv, [table], "stress", flags, sentences))

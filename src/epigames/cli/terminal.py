@@ -36,7 +36,7 @@ def _reader_may_leave() -> Iterator[None]:
 
 def print_notes(notes: str) -> None:
     for note in notes.splitlines():
-        print(f"Note: {note}", file=sys.stderr)
+        print(note if note.startswith("Warning:") else f"Note: {note}", file=sys.stderr)
 
 
 @_reader_may_leave()

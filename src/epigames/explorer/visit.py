@@ -60,11 +60,12 @@ class Visit(NamedTuple):
         return self._replace(refused={**self.refused, key: Refusal(value, causes[-1])})
 
     def with_measure(self, entry: dict[str, Any]) -> "Visit":
-        return self._with({"change": [*self.now.scenario.settings.get("change", ()), entry]})
+        return self._with({"add_change": [entry]})
 
     def without_measure(self, change: Any) -> "Visit":
         changes = self.now.scenario.settings.get("change", ())
-        return self._with({"change": [other for other in changes if other is not change]})
+        kept = [other for other in changes if other is not change]
+        return self._with({"change": [], "add_change": kept})
 
     def pinning(self, wanted: bool) -> "Visit":
         return self._replace(pinned=self.now if wanted else None)

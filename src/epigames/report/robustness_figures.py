@@ -15,6 +15,7 @@ MARKS: dict[str, dict[str, Any]] = {
     "has a sign": {"marker": "o", "color": COLOURS[0]},
     "reverses": {"marker": "D", "color": COLOURS[1]},
     "no sign": {"marker": "s", "color": COLOURS[7]},
+    "off the fit": {"marker": "o", "color": COLOURS[7], "markerfacecolor": "white"},
 }
 
 
@@ -36,7 +37,16 @@ def draw_stress(figure: Figure, result: xr.Dataset) -> None:
 
 
 def _draw_variant(axes: Axes, one: xr.Dataset) -> None:
-    rows = np.arange(one.sizes["trial"])
+    rows, verdict = np.arange(one.sizes["trial"]), one.verdict.item()
+    if verdict == "robust" and (one.outcome == "off the fit").any():
+        verdict += " as far as it could be tested"
+    axes.set_title(wrapped(f"{one.variant.item()}: {verdict}", 36))
+    if verdict == "no verdict":
+        reason = wrapped("It drops a part of the baseline that was fitted.", 28)
+        axes.text(0.5, 0.5, reason, ha="center", va="center", transform=axes.transAxes)
+        axes.set_xticks([])
+        axes.grid(visible=False)
+        return
     axes.axvline(0, color="black", linewidth=0.8)
     axes.errorbar(
         one.trial_difference, rows, xerr=one.trial_spread.fillna(0), fmt="none", ecolor="black"
@@ -56,7 +66,6 @@ def _draw_variant(axes: Axes, one: xr.Dataset) -> None:
     agree = np.sign(draws) == np.sign(one.difference.item())
     colours = np.select([draws == 0, agree], [COLOURS[7], COLOURS[0]], COLOURS[1])
     axes.scatter(draws, heights, s=3, c=colours, alpha=0.6)
-    axes.set_title(wrapped(f"{one.variant.item()}: {one.verdict.item()}", 36))
     axes.set_xlabel(wrapped(f"{one.attrs['label']}, variant less baseline", 45))
 
 

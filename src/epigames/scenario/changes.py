@@ -34,24 +34,34 @@ class Change:
             )
         return float((self.when - start).days)
 
+    def entries(self) -> dict[str, Any]:
+        """The change as a file gives it."""
+        when = "date" if isinstance(self.when, datetime.date) else "day"
+        reset = {"reset_behaviour": self.reset_behaviour}
+        return {
+            when: self.when,
+            **self.values,
+            **(reset if self.reset_behaviour or not self.values else {}),
+        }
+
     def __str__(self) -> str:
         dated = isinstance(self.when, datetime.date)
         return f"The change on {self.when}" if dated else f"The change on day {self.when:g}"
 
 
-def parse_changes(entries: Any, schema: Schema) -> tuple[Change, ...]:
+def parse_changes(entries: Any, schema: Schema, key: str = "change") -> tuple[Change, ...]:
     if not isinstance(entries, list | tuple) or not all(
         isinstance(entry, Mapping | Change) for entry in entries
     ):
         raise InputError(
-            f"change = {shown(entries)} is not allowed: start each change with [[change]], "
+            f"{key} = {shown(entries)} is not allowed: start each change with [[{key}]], "
             "in double brackets, or give a list of tables."
         )
     if len(entries) > MOST_CHANGES:
         raise InputError(f"There are {len(entries):,} changes: give at most {MOST_CHANGES:,}.")
     changes = []
     for number, entry in enumerate(entries, 1):
-        with within(f"Change {number}"):
+        with within(f"{'Change' if key == 'change' else 'Added change'} {number}"):
             changes.append(entry if isinstance(entry, Change) else _parse(flatten(entry), schema))
     return tuple(changes)
 
@@ -175,4 +185,4 @@ def edited(changes: Sequence[Change], key: str, value: Any, schema: Schema) -> t
         {} if name in ("day", "date") else when
     )
     new = _parse(entry | {schema.full_key(name, ("day", "date", "reset_behaviour")): value}, schema)
-    return tuple(new if change is old else change for change in changes)
+    return (*changes[:index], new, *changes[index + 1 :])

@@ -11,10 +11,10 @@ from epigames.core.domains import Text, checked
 from epigames.core.game import Game
 from epigames.core.problem import Problem
 from epigames.errors import InputError, shown, unknown, within
-from epigames.scenario import building, catalogue, registry, series, triggers
+from epigames.scenario import building, catalogue, registry, replacing, series, triggers
 from epigames.scenario.changes import edited, parse_changes, periods, tie_notes
 from epigames.scenario.reading import read_document
-from epigames.scenario.schema import OWN_TABLES, RULE, Schema, check_format, flatten
+from epigames.scenario.schema import ADD_CHANGE, OWN_TABLES, RULE, Schema, check_format, flatten
 from epigames.scenario.writing import to_toml
 
 BASELINE = "baseline"
@@ -34,7 +34,8 @@ class Scenario:
         check_format(document.pop("format", 1))
         self._game = registry.find_game(game)
         self._variants = self._parse_variants(document.pop("variants", {}))
-        self._given = self._parse(document, short_keys=False)
+        self._given = self._with_added_changes(self._parse(document, short_keys=False))
+        self._dropped: tuple[replacing.Dropped, ...] = ()
         self._resolve()
         self.runs()  # so that a bad variant is refused now
 
@@ -49,7 +50,7 @@ class Scenario:
         resolved = {}
         for name, overrides in self._variants.items():
             with within(f"Variant {shown(name)}"):
-                resolved[name] = variant = self.set(overrides, variants={})
+                resolved[name] = variant = self._with(overrides | {"variants": {}}, name)
                 for key, value in overrides.items():
                     unset = value is None and variant._settings.get(key) is None
                     if unset and self._settings.get(key) is not None:
@@ -67,27 +68,9 @@ class Scenario:
         """A copy with other values, such as `set(vaccine_cost=1)` or `set({"initial.A": 0.1})`.
 
         The variants inherit them, except where they set the same key. None restores a default.
+        `add_change` adds to the changes, and `change` replaces them.
         """
-        document = {**(values or {}), **more}
-        changed = copy.copy(self)
-        if "variants" in document:
-            changed._variants = self._parse_variants(document.pop("variants"))
-        entries = {
-            k: document.pop(k) for k in list(document) if k.startswith(("change.", "series."))
-        }
-        thresholds = {k: document.pop(k) for k in list(document) if k.startswith("trigger.")}
-        changed._given = given = self._given | self._parse(document, short_keys=True)
-        if thresholds:
-            given["trigger"] = triggers.edited(given.get("trigger") or (), thresholds, self.schema)
-        for key, value in entries.items():
-            if key.startswith("change."):
-                given["change"] = edited(given.get("change") or (), key, value, self.schema)
-            else:
-                given["series"] = series.rescaled(
-                    given.get("series") or {}, key, value, self.schema
-                )
-        changed._resolve()
-        return changed
+        return self._with({**(values or {}), **more})
 
     def __getitem__(self, key: str) -> Any:
         """A setting's value, whether given or by default: `scenario["vaccine_cost"]`."""
@@ -97,7 +80,12 @@ class Scenario:
 
     def to_toml(self, *, comments: bool = False) -> str:
         """A scenario file that gives every value, so that it does not depend on the defaults."""
-        variants = {name: variant.settings for name, variant in self.variants.items()}
+        variants = {}
+        for name, variant in self.variants.items():
+            # These follow the baseline's, so they are written as given, and not as they came out.
+            relative, given = ("change", ADD_CHANGE, "posterior"), self._variants[name]
+            variants[name] = {k: v for k, v in variant._settings.items() if k not in relative}
+            variants[name] |= {key: given[key] for key in relative if key in given}
         return to_toml(self.schema, self._settings, variants, comments)
 
     def __repr__(self) -> str:
@@ -118,6 +106,11 @@ class Scenario:
     def settings(self) -> dict[str, Any]:
         """Every setting in canonical form, by full key."""
         return dict(self._settings)
+
+    @property
+    def dropped(self) -> tuple[replacing.Dropped, ...]:
+        """What this scenario lost of the one that it came from, other than on purpose."""
+        return self._dropped
 
     def at_the_end(self) -> "Scenario":
         """The baseline with the values that hold after its last change, and no changes."""
@@ -141,7 +134,8 @@ class Scenario:
             if k in changed
         ]
         return (
-            model.game.notes()
+            list(replacing.warnings(self._dropped))
+            + model.game.notes()
             + series.reading_notes(self["series"])
             + list(tie_notes(building.schedule_of(self._settings, self._problem.stepper)))
             + overridden
@@ -160,6 +154,43 @@ class Scenario:
         given = self._given | self._parse(values or {}, short_keys=True)
         return building.build(self._game, building.with_defaults(self.schema, given), free)
 
+    def _with(self, document: dict[str, Any], variant: str | None = None) -> "Scenario":
+        changed = copy.copy(self)
+        if "variants" in document:
+            changed._variants = self._parse_variants(document.pop("variants"))
+        entries = {
+            k: document.pop(k) for k in list(document) if k.startswith(("change.", "series."))
+        }
+        thresholds = {k: document.pop(k) for k in list(document) if k.startswith("trigger.")}
+        parsed = self._parse(document, short_keys=True)
+        changed._given = given = self._with_added_changes(self._given | parsed)
+        # Before the edits of single entries, which drop nothing.
+        for table in replacing.REMEDIES:
+            if parsed.get(table):
+                changed._dropped += tuple(replacing.dropped(table, self._given, given, variant))
+            elif table in parsed:  # emptied on purpose
+                changed._dropped = tuple(loss for loss in changed._dropped if loss.table != table)
+        if "change" in parsed and "posterior" not in parsed and "posterior" in given:
+            old, new = self._given.get("change", ()), given["change"] or ()
+            places = replacing.counterparts(old, new, given.get("start"))
+            given["posterior"] = replacing.renumbered(given["posterior"], places) or None
+        if thresholds:
+            given["trigger"] = triggers.edited(given.get("trigger") or (), thresholds, self.schema)
+        for key, value in entries.items():
+            if key.startswith("change."):
+                given["change"] = edited(given.get("change") or (), key, value, self.schema)
+            else:
+                given["series"] = series.rescaled(
+                    given.get("series") or {}, key, value, self.schema
+                )
+        changed._resolve()
+        return changed
+
+    def _with_added_changes(self, given: dict[str, Any]) -> dict[str, Any]:
+        if added := given.pop(ADD_CHANGE, None):
+            given["change"] = parse_changes([*(given.get("change") or ()), *added], self.schema)
+        return given
+
     def _resolve(self) -> None:
         self._given = {key: value for key, value in self._given.items() if value is not None}
         self._settings = building.with_defaults(self.schema, self._given)
@@ -173,7 +204,7 @@ class Scenario:
                 registry.find_rule(flat[key])
         if "game" in flat:
             raise InputError("`game` cannot be changed. Start from a scenario of the other game.")
-        schema, also, parsed = self.schema, (*OWN_TABLES, "variants"), {}
+        schema, also, parsed = self.schema, (*OWN_TABLES, ADD_CHANGE, "variants"), {}
         for name, value in flat.items():
             key = schema.full_key(name, also)
             if key == "variants":
@@ -195,8 +226,8 @@ class Scenario:
             elif key == "uncertainty":
                 with within("[uncertainty]"):
                     parsed[key] = schema.ranges(value)
-            elif key == "change":
-                parsed[key] = parse_changes(value, schema)
+            elif key in ("change", ADD_CHANGE):
+                parsed[key] = parse_changes(value, schema, key)
             else:
                 parsed[key] = schema.accept(key, value)
         return parsed

@@ -23,6 +23,9 @@ TABLES = ("parameters", "learning", "initial", "estimate", "initial_policy")
 OWN_TABLES = ("change", "trigger", "series", "uncertainty", "posterior", "fit", "optimize")
 """Keys that hold a whole table or list of their own kind."""
 
+ADD_CHANGE = "add_change"
+"""Changes that go after those of `change`. It is no setting: it ends up in that list."""
+
 RULE = "learning.rule"
 
 
@@ -94,7 +97,8 @@ class Schema:
         """The full form of a key, of which the last part is enough where it is unambiguous."""
         if key in self.declarations or key in also or key.startswith("initial_policy."):
             return key
-        if key.startswith(("variants.", "change.", "uncertainty.", "fit.", "optimize.")):
+        whole = ("variants", "change", ADD_CHANGE, "uncertainty", "fit", "optimize")
+        if key.startswith(tuple(f"{name}." for name in whole)):
             raise InputError(f"{key} cannot be set on its own. Edit it in a scenario file.")
         matches = [
             full

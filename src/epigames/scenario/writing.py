@@ -10,7 +10,7 @@ from epigames._version import __version__
 from epigames.core.domains import plain
 from epigames.core.parameters import Parameter
 from epigames.scenario.changes import Change, same
-from epigames.scenario.schema import FORMAT, OWN_TABLES, TABLES, Schema
+from epigames.scenario.schema import ADD_CHANGE, FORMAT, OWN_TABLES, TABLES, Schema
 
 
 def to_toml(
@@ -44,7 +44,7 @@ def to_toml(
         if settings.get(name):
             lines += _tables(name, settings[name])
     for change in settings.get("change", ()):
-        lines += ["", "[[change]]", *_assignments(_change_table(change))]
+        lines += ["", "[[change]]", *_assignments(change.entries())]
     for trigger in settings.get("trigger", ()):
         lines += ["", "[[trigger]]", *_assignments(trigger)]
     for name, variant in variants.items():
@@ -54,7 +54,7 @@ def to_toml(
 
 def toml_value(value: Any) -> str:
     """One value on one line."""
-    value = _change_table(value) if isinstance(value, Change) else plain(value)
+    value = value.entries() if isinstance(value, Change) else plain(value)
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int | float):
@@ -91,22 +91,14 @@ def _assignments(values: Mapping[str, Any]) -> list[str]:
     return [f"{dotted(key)} = {toml_value(v)}" for key, v in values.items() if v is not None]
 
 
-def _change_table(change: Change) -> dict[str, Any]:
-    when = "date" if isinstance(change.when, datetime.date) else "day"
-    reset = {"reset_behaviour": change.reset_behaviour}
-    return {
-        when: change.when,
-        **change.values,
-        **(reset if change.reset_behaviour or not change.values else {}),
-    }
-
-
 def _differences(variant: Mapping[str, Any], baseline: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings of a variant that are not the baseline's."""
+    """The settings of a variant that are not the baseline's, and its lists of changes."""
     return {key: v for key, v in variant.items() if _differs(key, v, baseline.get(key))}
 
 
 def _differs(key: str, value: Any, baseline: Any) -> bool:
+    if key in ("change", ADD_CHANGE):
+        return True
     if key in OWN_TABLES:
         return toml_value(value) != toml_value(baseline or ())
     return not same(value, baseline)

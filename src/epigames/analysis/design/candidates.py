@@ -86,8 +86,7 @@ class Candidates:
                 continue
             for day, values in zip(lever.days, schedule, strict=True):
                 changes[day][lever.key] = values if lever.zones else values.item()
-        entries = [*(self.scenario["change"] or ()), *changes.values()]
-        return self.scenario.set(thresholds, change=entries, optimize=None)
+        return self.scenario.set(thresholds, add_change=list(changes.values()), optimize=None)
 
     def batch(self, cube: np.ndarray, step: Any) -> Metrics:
         """The metrics and `cost` along (candidate, draw)."""
