@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 import epigames as eg
+from epigames.analysis.design.candidates import Candidates
 from epigames.analysis.uncertainty import applied, drawn
 from epigames.explorer.visit import Computed, Visit
+from epigames.scenario.optimizing import Brief
 from tests.helpers import ROOT, refusal
 
 CITY = ROOT / "tests/faults/fits/city.toml"
@@ -205,3 +207,14 @@ def test_in_the_city_an_added_order_that_restricts_nobody_is_exactly_the_baselin
     assert found.verdict == "negligible"
     assert not found.trial_difference.any()
     assert not found.draw_difference.any()
+
+
+def test_a_policy_search_keeps_the_fitted_changes_and_their_draws():
+    lever = {"protection_cost": {"range": [0, 2], "period": 3}}  # on days that the draws hit too
+    table = {"maximize": "welfare", "caps": {"final_I": 1}, "probability": 0.9, "levers": lever}
+    scenario = FITTED.set(optimize=table)
+    candidates = Candidates(scenario, Brief.of(scenario), seed=0)
+    point = np.full(candidates.dimensions, 0.25)
+    expected = [left(FIRST | {"day": day}, SECOND) for day in DAYS]
+    np.testing.assert_allclose(candidates.batch(point[None], 1)["final_I"][0], expected)
+    assert not candidates.scenario_at(point).dropped
