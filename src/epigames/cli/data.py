@@ -22,7 +22,9 @@ def data(
     """
     series = reading.series(file)
     if as_json:
-        terminal.print_json({"dates": series.dates, "values": series.values, "notes": series.notes})
+        periods = [(period.first, period.last) for period in series.periods]
+        document = {"dates": series.dates, "values": series.values, "periods": periods}
+        terminal.print_json(document | {"notes": series.notes})
         return
     terminal.print_notes("\n".join(series.notes))
     pairs = zip(series.dates, series.values, strict=True)

@@ -31,6 +31,12 @@ class Reading:
     cumulative: Annotated[
         bool, typer.Option("--cumulative", help="The values are a running total.")
     ] = False
+    count_rows: Annotated[
+        bool, typer.Option("--count-rows", help="Each row is one case: count them by date.")
+    ] = False
+    dated: Annotated[
+        Text, valued("--dated", "start|end", "Which end of its period a date marks.")
+    ] = None
     first: Annotated[Text, valued("--from", "DATE", "The first date to keep.")] = None
     last: Annotated[Text, valued("--to", "DATE", "The last date to keep.")] = None
     date_column: Annotated[Text, valued("--date-column", "NAME", "If several hold dates.")] = None

@@ -5,13 +5,13 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from epigames.data.text import marked_encoding
+from epigames.data.text import decoded, with_plain_newlines
 from epigames.errors import InputError, shown
 
 LARGEST_FILE = 5_000_000
 
 
-def read_document(path: Path) -> dict[str, Any]:
+def read_document(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             content = file.read(LARGEST_FILE + 1)
@@ -19,11 +19,20 @@ def read_document(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read it ({error.strerror}). Give a scenario file.") from None
     if len(content) > LARGEST_FILE:
         raise InputError(f"A scenario file may have at most {LARGEST_FILE:,} bytes.")
-    return parse_document(_decode(content))
+    try:
+        text, code_page = decoded(content)
+    except UnicodeError as error:
+        raise InputError(f"Cannot decode it ({error}). Save the file as UTF-8.") from None
+    if code_page and notes is not None:
+        notes.append(
+            f"The scenario file is not UTF-8, and was read as {code_page}. "
+            "If names look wrong, save it as UTF-8."
+        )
+    return parse_document(text)
 
 
 def parse_document(text: str) -> dict[str, Any]:
-    text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = with_plain_newlines(text.lstrip("\ufeff").rstrip("\x1a"))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -45,17 +54,6 @@ def split_assignment(text: str, option: str, example: str) -> tuple[str, str]:
     if not (equals and key.strip() and value.strip()):
         raise InputError(f"{option} {shown(text)} is not of the form {example}.")
     return key.strip(), value
-
-
-def _decode(content: bytes) -> str:
-    encoding = marked_encoding(content)
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"Line {line} is not {encoding.upper()} text. Save the file as UTF-8."
-        ) from None
 
 
 def _hint(text: str, message: str) -> str:

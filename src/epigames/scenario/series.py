@@ -12,20 +12,28 @@ from epigames.core.domains import ListOf, Number, Text, checked
 from epigames.core.model import Model
 from epigames.core.problem import Driver
 from epigames.data.series import Series, read_series
+from epigames.data.series.reading import LONGEST_SPAN
+from epigames.data.series.series import COVERS
 from epigames.errors import InputError, shown, unknown, within
-from epigames.scenario.schema import LONGEST_RUN, Date, Schema, flatten
+from epigames.scenario.schema import Date, Schema, flatten
 
 READING = {
     **dict.fromkeys(
         ("file", "column", "sheet", "date_column", "date_order", "weeks", "decimal", "encoding"),
         str,
     ),
+    "dated": str,
     "where": Mapping,
     "cumulative": bool,
+    "count_rows": bool,
 }
 """The keys with which a scenario names a series in a file, and the type of each."""
 
 LONGEST_NOTE = 300
+FROM_ITS_DATE = (
+    "Each value is assumed to hold from its date on. If the dates mark the ends of periods, give "
+    'dated = "end".'
+)
 
 
 def series_in(entry: Mapping[str, Any]) -> Series:
@@ -52,7 +60,10 @@ def with_files_beside(document: Any, folder: Path) -> Any:
 
 
 def parse_series(tables: Any, schema: Schema) -> dict[str, dict[str, Any]]:
-    """By full key: `scale`, `dates`, `values` and any `notes`. A file is read now, and held."""
+    """By full key: `scale`, `dates`, `values`, and any `known` and `notes`. A file is read now.
+
+    Each value holds from its date on. It was `known` by that date, unless this list has a later.
+    """
     if not isinstance(tables, Mapping) or not all(isinstance(t, Mapping) for t in tables.values()):
         raise InputError("Give each series as a table of its own: [series.PARAMETER].")
     parsed = {}
@@ -67,27 +78,44 @@ def parse_series(tables: Any, schema: Schema) -> dict[str, dict[str, Any]]:
 
 
 def _parse(entry: Mapping[str, Any]) -> dict[str, Any]:
-    allowed = ["scale", *(READING if "file" in entry else ("file", "dates", "values", "notes"))]
+    own = ("file", "dates", "values", "known", "notes")
+    allowed = ["scale", *(READING if "file" in entry else own)]
     for key in entry:
         if key not in allowed:
             raise unknown("key", key, allowed)
-    if "file" in entry:
-        read = series_in(entry)
-        pairs = [(d, v) for d, v in zip(read.dates, read.values, strict=True) if v is not None]
-        dates, values = map(list, zip(*pairs, strict=True))
-        notes = ["".join(filter(str.isprintable, note))[:LONGEST_NOTE] for note in read.notes]
-    else:
-        notes = entry.get("notes", [])
-        dates = list(checked("dates", entry.get("dates"), ListOf(Date(), LONGEST_RUN)))
-        values = list(checked("values", entry.get("values"), ListOf(Number(), LONGEST_RUN)))
-    if len(dates) != len(values) or dates != sorted(set(dates)):
+    scale = checked("scale", entry.get("scale", 1), Number())
+    entry = _held(series_in(entry)) if "file" in entry else entry
+    longest = LONGEST_SPAN + 1
+    dates = list(checked("dates", entry.get("dates"), ListOf(Date(), longest)))
+    values = list(checked("values", entry.get("values"), ListOf(Number(), longest)))
+    known = list(checked("known", entry.get("known", dates), ListOf(Date(), longest)))
+    if not len(dates) == len(values) == len(known) or dates != sorted(set(dates)):
         raise InputError("Give rising dates, and as many values.")
+    notes = entry.get("notes")
     return {
-        "scale": checked("scale", entry.get("scale", 1), Number()),
+        "scale": scale,
         "dates": dates,
         "values": values,
+        **({"known": known} if known != dates else {}),
         **({"notes": list(checked("notes", notes, ListOf(Text(LONGEST_NOTE))))} if notes else {}),
     }
+
+
+def _held(series: Series) -> dict[str, Any]:
+    """A file's series as a scenario holds it: each value from the first day of its period.
+
+    Where nothing says what the dates mark, they are those on which the setting changed.
+    """
+    rows = zip(series.dates, series.periods, series.values, strict=True)
+    kept = [
+        (period.first, period.last, value) if series.dated else (date, date, value)
+        for date, period, value in rows
+        if value is not None
+    ]
+    dates, known, values = map(list, zip(*kept, strict=True))
+    notes = [n if series.dated or not n.startswith(COVERS) else FROM_ITS_DATE for n in series.notes]
+    notes = ["".join(filter(str.isprintable, note))[:LONGEST_NOTE] for note in notes]
+    return {"dates": dates, "values": values, "known": known, "notes": notes}
 
 
 def reading_notes(tables: Mapping[str, Any] | None) -> list[str]:
@@ -109,14 +137,19 @@ def rescaled(tables: Mapping[str, Any], key: str, scale: Any, schema: Schema) ->
     return changed
 
 
-def known_until(tables: Mapping[str, Any], last: datetime.date) -> dict[str, Any]:
-    """The series as they stood on a date. One that had not begun is left out."""
-    counts = {key: sum(date <= last for date in entry["dates"]) for key, entry in tables.items()}
-    return {
-        key: {**tables[key], "dates": tables[key]["dates"][:n], "values": tables[key]["values"][:n]}
-        for key, n in counts.items()
-        if n
-    }
+def known_until(tables: Mapping[str, Any], last: datetime.date, strictly: bool) -> dict[str, Any]:
+    """The series as they stood on a date. One that had not begun is left out.
+
+    Args:
+        strictly: Also leave out a value whose period had begun, but was not over.
+    """
+    cut = {}
+    for key, entry in tables.items():
+        dates = entry.get("known", entry["dates"]) if strictly else entry["dates"]
+        if count := sum(date <= last for date in dates):
+            lists = entry.keys() & {"dates", "values", "known"}
+            cut[key] = entry | {name: entry[name][:count] for name in lists}
+    return cut
 
 
 def drivers(settings: Mapping[str, Any], model: Model) -> dict[str, Driver]:

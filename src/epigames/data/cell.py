@@ -1,0 +1,28 @@
+"""One cell of a table. It is text, whatever file it came from."""
+
+import unicodedata
+
+UNCALCULATED = "(a formula that was never calculated)"
+
+
+class Exact(str):
+    """A spreadsheet's numeric cell, whose point is known to be a decimal point."""
+
+    __slots__ = ()
+
+
+class Merged(str):
+    """A spreadsheet's cell that only continues the one above it or to its left."""
+
+    __slots__ = ()
+
+
+def tidy(cell: str) -> str:
+    """Without the spaces and invisible marks that do not tell two cells apart."""
+    if type(cell) is not str:
+        return cell
+    if cell.isascii() and "\n" not in cell:
+        return cell.strip()
+    return " ".join(
+        unicodedata.normalize("NFC", cell).replace("\u200b", "").replace("\ufeff", "").split()
+    )

@@ -1,0 +1,184 @@
+"""`read_series`: from a file to cells by date, and from those to values with their periods."""
+
+import dataclasses
+import datetime
+import itertools
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from epigames.data import numbers
+from epigames.data.cell import UNCALCULATED, tidy
+from epigames.data.cells import open_table
+from epigames.data.dates import ORDERS
+from epigames.data.series import entries as tables
+from epigames.data.series.account import Account, lines_listed
+from epigames.data.series.entries import Asked, Entries
+from epigames.data.series.headings import DAY, END, START
+from epigames.data.series.layout import find_layout
+from epigames.data.series.periods import periods_of, periods_of_cases, usual_end
+from epigames.data.series.selection import Selection
+from epigames.data.series.series import Series, covering, period_notes
+from epigames.data.weeks_and_months import WEEK_SYSTEMS
+from epigames.errors import InputError, shown, unknown, within
+
+LONGEST_SPAN = 200_000
+
+Found = dict[datetime.date, float | None]
+
+
+def read_series(
+    path: str | os.PathLike[str],
+    column: str | None = None,
+    *,
+    where: Mapping[str, Any] | None = None,
+    cumulative: bool = False,
+    count_rows: bool = False,
+    dated: str | None = None,
+    first: Any = None,
+    last: Any = None,
+    sheet: str | None = None,
+    date_column: str | None = None,
+    date_order: str | None = None,
+    weeks: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Series:
+    """One dated series from a CSV, TSV or xlsx file, long or wide. Ambiguity is refused.
+
+    The options are those of `epigames data`, with `first` and `last` for `--from` and `--to`.
+    """
+    choices = (
+        ("--dated", dated, (START, END)),
+        ("--date-order", date_order, ORDERS),
+        ("--weeks", weeks, WEEK_SYSTEMS),
+        ("--decimal", decimal, numbers.MARKS),
+    )
+    for option, value, allowed in choices:
+        if value is not None and value not in allowed:
+            raise unknown(option, value, allowed)
+    if count_rows and (column is not None or cumulative):
+        raise InputError("--count-rows reads no values. Leave out --column and --cumulative.")
+    first, last = _as_date("--from", first), _as_date("--to", last)
+    asked = Asked(column and tidy(column), count_rows, date_column, date_order, weeks)
+    account = Account()
+    with within(str(path)):
+        table = open_table(Path(path), sheet, encoding, account.notes)
+        layout = find_layout(table, date_column, account)
+        selection = Selection(table, layout, where or {})
+        if layout.across:
+            entries = tables.across(layout, selection, asked, account)
+        else:
+            entries = tables.down(layout, selection, asked, table.separator == " ", account)
+        notes, cells = account.all_notes(), [*entries.dated.values(), *entries.undated]
+        values = numbers.parse_numbers(
+            cells, selection.every_cell(), table.separator, decimal, notes
+        )
+        found = dict(sorted(zip(entries.dated, values, strict=False)))
+        _check(found, cells, notes)
+        if entries.undated:
+            total = sum(filter(None, values[len(found) :]))
+            notes.append(_unknown_dates(entries, total, count_rows))
+        series = _with_periods(found, entries, dated, cumulative, count_rows).between(first, last)
+    return dataclasses.replace(series, notes=(*notes, *series.notes, *_remarks(series)))
+
+
+def _as_date(option: str, value: Any) -> datetime.date | None:
+    try:
+        return None if value is None else datetime.date.fromisoformat(str(value)[:10])
+    except ValueError:
+        raise InputError(
+            f"{option} {shown(value)} is not a date. Write it as 2020-03-01."
+        ) from None
+
+
+def _check(found: Found, cells: list[tuple[int, str]], notes: list[str]) -> None:
+    formulas = [line for line, cell in cells if cell == UNCALCULATED]
+    remedy = "Open the workbook in a spreadsheet program, and save it."
+    if all(value is None for value in found.values()):
+        if formulas:
+            raise InputError(f"Its values are formulas that were never calculated. {remedy}")
+        raise InputError("All its values are missing. Pick another --column or --where.")
+    if formulas:
+        notes.append(
+            f"Warning: formulas that were never calculated read as missing "
+            f"({lines_listed(formulas)}). {remedy}"
+        )
+    if (max(found) - min(found)).days > LONGEST_SPAN or min(found).year < 1000:
+        raise InputError(
+            f"The dates run from {min(found)} to {max(found)}. Look for a mistyped year."
+        )
+
+
+def _unknown_dates(entries: Entries, total: float, are_cases: bool) -> str:
+    lines = [line for line, _ in entries.undated]
+    if are_cases:
+        return f"Rows without a date are left out: {total:.15g}, the first on line {lines[0]}."
+    return f"Rows without a date are left out: {lines_listed(lines)}, with a total of {total:.15g}."
+
+
+def _with_periods(
+    found: Found, entries: Entries, dated: str | None, cumulative: bool, count_rows: bool
+) -> Series:
+    """The one place where it is settled which days each value covers."""
+    dates, unit = list(found), entries.unit
+    stated = (END, "") if unit != DAY else (dated, "--dated says") if dated else entries.marked
+    marked, reason = stated or (usual_end(dates, cumulative), "")
+    if count_rows:
+        covered = due = periods_of_cases(dates, unit, marked)
+        found = dict.fromkeys(due, 0.0) | found
+    else:
+        due = periods_of(dates, unit, marked)
+        covered = covering(found, due, cumulative)
+    notes = period_notes([due[date] for date in dates], marked, reason) if unit == DAY else []
+    if cumulative:
+        found = _differences(found, notes)
+    elif count_rows:
+        notes.append(f"Each row was counted as one case: {sum(filter(None, found.values())):.15g}.")
+    elif _looks_cumulative(found):
+        notes.append(
+            "Warning: the values hardly ever fall, and look cumulative. If so, give --cumulative."
+        )
+    weekly = {(later - earlier).days for earlier, later in itertools.pairwise(covered)} == {7}
+    return Series(
+        tuple(covered),
+        tuple(map(found.get, covered)),
+        tuple(notes),
+        from_totals=cumulative,
+        weeks_start=weekly and marked == START,
+        dated=marked if stated else None,
+        covered=covered,
+    )
+
+
+def _falls(known: list[float]) -> int:
+    return sum(later < earlier for earlier, later in itertools.pairwise(known))
+
+
+def _differences(totals: Found, notes: list[str]) -> Found:
+    known = {date: total for date, total in totals.items() if total is not None}
+    values = list(known.values())
+    notes.append(f"The running total became differences, keeping its first value, {values[0]:g}.")
+    if (falls := _falls(values)) > 0.2 * len(values):
+        notes.append(f"Warning: it falls {falls:,} times, so it may not be cumulative.")
+    steps = (later - earlier for earlier, later in itertools.pairwise([0, *values]))
+    return dict(zip(known, steps, strict=True))
+
+
+def _looks_cumulative(found: Found) -> bool:
+    known = [value for value in found.values() if value is not None]
+    rises = len(known) >= 5 and known[-1] > known[0] and known[-1] >= 0.98 * max(known)
+    return rises and _falls(known) <= 0.05 * len(known)
+
+
+def _remarks(series: Series) -> list[str]:
+    remarks, reports = [], [value for _, value in series.reports()]
+    if missing := reports.count(None):
+        remarks.append(f"{missing:,} of {len(reports):,} values are missing.")
+    if series.from_totals and (gaps := len(series.values) - len(reports)):
+        remarks.append(f"{gaps:,} totals are missing. The value after a gap covers the gap.")
+    pairs = zip(series.dates, series.values, strict=True)
+    if negative := [date for date, value in pairs if value and value < 0]:
+        remarks.append(f"Negative values are kept: {len(negative):,}, the first on {negative[0]}.")
+    return remarks
