@@ -142,19 +142,20 @@ def test_the_weighted_interval_score_is_that_of_its_intervals():
 def test_missing_days_and_negative_weeks_are_left_out_and_reported():
     values = np.ones(30)
     values[[3, 8, 15]] = np.nan, -2, -9
-    weeks = gathered(series(values), 7, adds_up=True, is_count=True)
+    weeks = gathered(series(values).reports(), 7, adds_up=True, is_count=True)
     np.testing.assert_equal(weeks.values, [np.nan, 4, np.nan, 7])
     assert len(weeks.notes) == 2
 
 
-def test_weeks_of_a_running_total_count_only_if_they_span_seven_days():
+def test_a_running_total_is_fitted_between_the_days_on_which_it_is_known():
     totals = 5000 + 100.0 * np.arange(42)
     totals[[*range(15, 21), *range(36, 42)]] = np.nan
     steps = np.full(42, np.nan)
     steps[np.isfinite(totals)] = np.diff(totals[np.isfinite(totals)], prepend=0)
     differences = dataclasses.replace(series(steps), from_totals=True)
-    weeks = gathered(differences, 7, adds_up=True, is_count=True)
-    np.testing.assert_equal(weeks.values, [np.nan, 700, np.nan, np.nan, 700, np.nan])
+    weeks = gathered(differences.reports(), 7, adds_up=True, is_count=True)
+    np.testing.assert_equal(weeks.lengths, [7, 7, 1, 7, 6, 7, 7])
+    np.testing.assert_equal(weeks.values, [np.nan, 700, 100, 700, 600, 700, np.nan])
 
 
 def test_the_commands_write_a_runnable_scenario_and_hub_forecasts(cli):

@@ -6,7 +6,7 @@ import xarray as xr
 
 
 def hubverse_frame(quantiles: xr.DataArray, target: str, location: str) -> pd.DataFrame:
-    """Quantiles along `horizon` and `level`, with `origin`: the Saturday on which the data end."""
+    """Quantiles along `horizon` and `level`, with `origin`: the day on which the data end."""
     frame = quantiles.to_dataframe("value").reset_index()
     ends = frame.origin + frame.horizon * np.timedelta64(7, "D")
     model = (

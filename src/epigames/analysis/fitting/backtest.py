@@ -10,6 +10,7 @@ from epigames.analysis.fitting import forecasts
 from epigames.analysis.fitting.calibration import Calibration
 from epigames.analysis.fitting.fit import EFFORT, POPULATION, check_forecastable, forecast_quantiles
 from epigames.analysis.fitting.inference import infer
+from epigames.analysis.fitting.periods import WEEK, Periods
 from epigames.core.batching import Progress
 from epigames.core.domains import SEED, Count, checked
 from epigames.data.series import Series
@@ -32,8 +33,9 @@ def backtest(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Refit at up to `origins` evenly spaced Saturdays, and score forecasts 1 to 4 weeks ahead.
+    """Refit at up to `origins` evenly spaced weeks' ends, and score forecasts 1 to 4 weeks ahead.
 
+    Each fit sees nothing that is dated after its origin: no data, no `[series]` and no change.
     The models are the scenario's game, the same with the learning rule `none`, and the forecast
     hubs' flat baseline.
 
@@ -45,15 +47,8 @@ def backtest(
     effort, seed = checked("effort", effort, EFFORT), checked("seed", seed, SEED)
     whole = Calibration(scenario, data, population)
     check_forecastable(whole)
-    ends, values = whole.periods[0].ends, whole.periods[0].values
-    history = np.isfinite(values).cumsum()
-    possible = [
-        i for i in range(len(ends) - WEEKS) if history[i] >= FIRST_ORIGIN and np.isfinite(values[i])
-    ]
-    if not possible:
-        raise InputError(
-            f"A backtest needs at least {FIRST_ORIGIN + WEEKS} weeks of data. Give more."
-        )
+    periods = whole.periods[0]
+    ends, values, possible = periods.ends, periods.values, _possible_origins(periods)
     count = min(checked("origins", origins, Count(1, 1000)), len(possible))
     chosen = np.array(possible)[np.linspace(0, len(possible) - 1, count).round().astype(int)]
 
@@ -62,12 +57,12 @@ def backtest(
         if progress:
             progress(position, count)
         for model, rules in enumerate((scenario, scenario.set(rule="none"))):
-            past = Calibration(rules, data, population, WEEKS, last=ends[origin].item())
+            past = Calibration(rules, data, population, WEEKS, origin=ends[origin].item())
             posterior = infer(past.log_likelihood, len(past.priors), seed, effort)
             quantiles[model, position] = forecast_quantiles(past, posterior, WEEKS, seed)
-        quantiles[-1, position] = forecasts.flat_baseline(past.periods[0].values, WEEKS, seed)
+        quantiles[-1, position] = forecasts.flat_baseline(_weeks_to(periods, origin), WEEKS, seed)
 
-    truth = values[chosen[:, None] + np.arange(1, WEEKS + 1)]
+    truth = periods.weeks_ending(ends[chosen, None] + WEEK * np.arange(1, WEEKS + 1))
     scores, known = forecasts.weighted_interval_score(quantiles, truth), np.isfinite(truth)
     if not scores[-1, known].sum():
         raise ComputationError(
@@ -96,6 +91,8 @@ def backtest(
         "date": ends.astype("datetime64[ms]"),
     }
     notes = [*whole.periods[0].notes, *reading_notes(scenario["series"])]
+    if scenario["change"]:
+        notes.append("A forecast does not know of changes after its origin, fixed or fitted.")
     if "priors_without_learning" not in scenario["fit"]:
         notes.append(
             "Fixed behaviour has the game's priors, of which some may then do nothing. "
@@ -105,3 +102,28 @@ def backtest(
     return xr.Dataset(
         variables, coordinates, results.stamp("backtest", scenario, "Backtest of") | attributes
     )
+
+
+def _possible_origins(periods: Periods) -> list[int]:
+    """The known weeks that have enough data before them, a weekly change, and weeks to score."""
+    history = np.isfinite(periods.values).cumsum()
+    ahead = periods.ends[:, None] + WEEK * np.arange(1, WEEKS + 1)
+    scorable = (ahead[:, -1] <= periods.ends[-1]) & np.isfinite(periods.weeks_ending(ahead)).any(1)
+    possible = [
+        index
+        for index in np.flatnonzero(scorable & (history >= FIRST_ORIGIN)).tolist()
+        if np.isfinite((weeks := _weeks_to(periods, index))[-1])
+        and np.isfinite(np.diff(weeks)).any()
+    ]
+    if not possible:
+        raise InputError(
+            f"A backtest scores weeks, and needs the counts of {FIRST_ORIGIN + WEEKS} or more. "
+            'Give daily or weekly data for that long, with every = "week" under [fit].'
+        )
+    return possible
+
+
+def _weeks_to(periods: Periods, index: int) -> np.ndarray:
+    """The counts of successive weeks, the last of which ends with this period."""
+    count = (periods.ends[index] - periods.ends[0]) // WEEK
+    return periods.weeks_ending(periods.ends[index] - WEEK * np.arange(count, -1, -1))

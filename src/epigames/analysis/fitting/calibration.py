@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from epigames.analysis.fitting.observing import Observer, Setup, scored
-from epigames.analysis.fitting.periods import Periods, gathered, onset
+from epigames.analysis.fitting.periods import Periods, Report, gathered, onset
 from epigames.core.batching import take
 from epigames.core.running import Legs
 from epigames.data.series import Series
@@ -29,7 +29,9 @@ class Calibration:
     """Each coordinate of the unit cube is the quantile of one prior, so the prior there is flat.
 
     Attributes:
-        periods: Of each observation; the first's go on for `ahead` weeks past its data.
+        periods: Of each observation. The first's end with its last known value, and then go on
+            for `ahead` weeks.
+        origin: In a backtest, the last date of which anything is known.
     """
 
     def __init__(
@@ -38,34 +40,38 @@ class Calibration:
         data: Series | Mapping[str, Series] | None,
         population: float,
         ahead: int = 0,
-        last: datetime.date | None = None,
+        origin: datetime.date | None = None,
     ) -> None:
-        self.table = FitTable.of(scenario)
+        self.table, self.origin = FitTable.of(scenario), origin
         self.observations, self.priors = self.table.observations, self.table.priors
         series = series_by_name(self.observations, data)
-        last = min(filter(None, (last, series[self.observations[0].name].dates[-1])))
-        series = {name: one.between(None, last) for name, one in series.items()}
-        lead = datetime.timedelta(self.table.lead)
-        self.start = scenario["start"] or onset(series[self.observations[0].name]) - lead
+        reports = [series[observation.name].reports() for observation in self.observations]
+        last = origin or max(period.last for period, value in reports[0] if value is not None)
+        reports = [[report for report in each if report[0].last <= last] for each in reports]
+        self.start = scenario["start"] or onset(reports[0]) - datetime.timedelta(self.table.lead)
         shapes = jax.eval_shape(lambda p: p.model.quantities(p.start()), scenario.problem())
         self.periods = []
-        for observation in self.observations:
+        for observation, each in zip(self.observations, reports, strict=True):
             with within(f"observe.{observation.name}"):
                 if observation.quantity not in shapes:
                     raise unknown("quantity", observation.quantity, shapes)
-                self.periods.append(self._periods(scenario, observation, series[observation.name]))
-        self.periods[0] = _extended(self.periods[0], ahead)
+                periods = self._periods(scenario, observation, each)
+            periods.notes[:0] = series[observation.name].caveats()
+            self.periods.append(periods)
+        known_to = np.flatnonzero(np.isfinite(self.periods[0].values))[-1] + 1
+        self.periods[0] = self.periods[0].only(slice(known_to)).extended(ahead)
         self.days = max(int(self._day(periods.ends).max()) + 1 for periods in self.periods)
 
         horizon = _padded(self.days)
         latest = [prior.second for key, prior in self.priors.items() if key.endswith(".day")]
-        known = scenario["series"] and known_until(scenario["series"], last)
+        known = scenario["series"] and known_until(scenario["series"], last, bool(origin))
         self.scenario = scenario.set(
             start=self.start,
             variants={},
             series=known,
             days=math.ceil(max(horizon, scenario["days"], *(day + 1 for day in latest))),
         )
+        self._never = horizon + 1
         self.setup = jax.device_put(self._setup(horizon, population))
 
     def values(self, cube: np.ndarray) -> dict[str, np.ndarray]:
@@ -80,7 +86,7 @@ class Calibration:
     def evaluate(self, cube: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
         """Each point's log-likelihood, and its expected values for each observation."""
         inside = ((cube >= 0) & (cube <= 1)).all(1)
-        columns, rows = self.values(np.clip(cube, 0, 1)), np.arange(len(cube))
+        columns, rows = self._columns(np.clip(cube, 0, 1)), np.arange(len(cube))
         blocks = np.resize(rows, (math.ceil(len(rows) / BLOCK), BLOCK))
         parts = [scored(self.setup, take(block, columns)) for block in blocks]
         total, means = jax.tree.map(lambda *x: np.concatenate(x)[: len(rows)], *parts)
@@ -95,27 +101,48 @@ class Calibration:
             total[inside] = self.evaluate(cube[inside])[0]
         return total
 
-    def _day(self, dates: np.ndarray) -> np.ndarray:
-        return (dates - np.datetime64(self.start)).astype(int)
+    def _columns(self, cube: np.ndarray) -> dict[str, np.ndarray]:
+        """The values to run. A change after the origin never comes, be its day fixed or drawn."""
+        columns = self.values(cube)
+        for number, change in enumerate(self.scenario["change"] or (), 1) if self.origin else ():
+            key = f"change.{number}.day"
+            days = columns.get(key, np.full(len(cube), change.day(self.start)))
+            columns[key] = np.where(days > self._day(self.origin), self._never, days)
+        return columns
 
-    def _periods(self, scenario: Scenario, observation: Observation, series: Series) -> Periods:
+    def _day(self, dates: Any) -> np.ndarray:
+        return (np.asarray(dates, "datetime64[D]") - np.datetime64(self.start)).astype(int)
+
+    def _periods(
+        self, scenario: Scenario, observation: Observation, reports: list[Report]
+    ) -> Periods:
         is_count = observation.kind == "counts"
-        periods = gathered(
-            series, self.table.every, is_count and _is_flow(scenario, observation), is_count
-        )
-        inside = self._day(periods.ends) >= periods.length - 1
+        adds_up = is_count and _is_flow(scenario, observation)
+        periods = gathered(reports, self.table.every, adds_up, is_count)
+        inside = self._day(periods.ends) >= periods.lengths - 1
         if early := np.nansum(np.abs(periods.values[~inside])) * is_count:
-            periods.notes.append(f"{early:g} counts from before day 0, {self.start}, are left out.")
-        if np.isfinite(periods.values[inside]).sum() < LEAST_PERIODS:
-            raise InputError(
-                f"Fewer than {LEAST_PERIODS} periods lie after day 0, {self.start}. Give "
-                'more data, an earlier `start`, or every = "day" under [fit].'
+            periods.notes.append(
+                f"{early:g} counts are left out, as their periods begin before day 0, {self.start}."
             )
-        return periods._replace(ends=periods.ends[inside], values=periods.values[inside])
+        if np.isfinite(periods.values[inside]).sum() >= LEAST_PERIODS:
+            return periods.only(inside)
+        if np.isnan(periods.values).any() and inside.sum() >= LEAST_PERIODS:
+            raise InputError(
+                f"Fewer than {LEAST_PERIODS} periods are wholly known, as values are missing. If "
+                "each value covers the days since the last, remove the empty rows. If each is of "
+                'its own day alone, give every = "day" under [fit].'
+            )
+        gathers = len(reports) > len(periods.ends) + 1
+        finer = ', or every = "day" under [fit]' if gathers else ""
+        raise InputError(
+            f"Fewer than {LEAST_PERIODS} periods lie after day 0, {self.start}. Give more data or "
+            f"an earlier `start`{finer}."
+        )
 
     def _setup(self, horizon: int, population: float) -> Setup:
         middle = self.at(np.full(len(self.priors), 0.5))
-        problem, step = middle.problem(free=list(self.priors)), middle["step"]
+        free = list(self._columns(np.empty((0, len(self.priors)))))
+        problem, step = middle.problem(free=free), middle["step"]
         per_day = ADAPTIVE_LEGS_PER_DAY if step == "adaptive" else round(1 / step)
         ticks = np.array([problem.stepper.tick(k / per_day) for k in range(horizon * per_day + 1)])
         starts = problem.timeline.starts
@@ -128,18 +155,17 @@ class Calibration:
             delay = self.priors.get(f"observe.{observation.name}.delay")
             longest = delay.at(0.999) if delay else observation.numbers["delay"]
             padding = (0, _padded(len(periods.ends), 16) - len(periods.ends))
+            lengths = np.pad(periods.lengths, padding, constant_values=1)
             observers.append(
                 Observer(
                     observation.name,
                     observation.quantity,
                     is_count=observation.kind == "counts",
-                    length=periods.length,
                     lags=math.ceil(3.5 * longest),
-                    factor=float(
-                        population * (periods.length if _is_flow(middle, observation) else 1)
-                    ),
+                    factor=population * np.where(_is_flow(middle, observation), lengths, 1.0),
                     numbers=dict(observation.numbers),
                     ends=np.pad(self._day(periods.ends), padding),
+                    lengths=lengths,
                     observed=np.pad(periods.values, padding, constant_values=np.nan),
                 )
             )
@@ -161,19 +187,15 @@ def series_by_name(observations: tuple[Observation, ...], data: Any) -> dict[str
                 f"observe.{name} has no series. Give --data FILE (from Python, `data`), or a "
                 "`file` in that table. To try a fit without data, give `epigames fit` --simulate."
             )
-    return {name: one.dated_by_ends() for name, one in series.items() if one}
+        if all(value is None for _, value in one.reports()):
+            raise InputError(f"All the values of observe.{name} are missing. Give other data.")
+    return {name: one for name, one in series.items() if one}
 
 
 def _is_flow(scenario: Scenario, observation: Observation) -> bool:
     """Whether the quantity is a rate per day, and not a share at a moment."""
     shares = (*scenario.game.states, "infected")
     return not (observation.quantity in shares or observation.quantity.startswith("policy."))
-
-
-def _extended(periods: Periods, weeks: int) -> Periods:
-    future = periods.ends[-1] + periods.length * np.arange(1, weeks + 1)
-    values = np.append(periods.values, [np.nan] * weeks)
-    return periods._replace(ends=np.append(periods.ends, future), values=values)
 
 
 def _padded(size: int, multiple: int = ROUNDED_TO) -> int:

@@ -10,7 +10,6 @@ from epigames.analysis import results
 from epigames.analysis.fitting import forecasts
 from epigames.analysis.fitting.calibration import Calibration
 from epigames.analysis.fitting.inference import Posterior, infer
-from epigames.analysis.fitting.periods import SATURDAY
 from epigames.core.batching import Progress
 from epigames.core.domains import SEED, Count, Number, checked
 from epigames.data.series import Series
@@ -38,7 +37,7 @@ def fit(
 
     Args:
         data: The series of the first observation, or several by name. Others come from their files.
-        forecast: Weeks to forecast the first observation for.
+        forecast: Weeks to forecast the first observation for, from its last known value on.
         effort: Scales the length of the sampling.
 
     Returns:
@@ -79,21 +78,20 @@ def fitted_scenario(result: xr.Dataset) -> Scenario:
 
 
 def check_forecastable(calibration: Calibration) -> None:
-    periods = calibration.periods[0]
-    weekly = periods.length == 7 and periods.ends[-1].item().weekday() == SATURDAY
-    if calibration.observations[0].kind != "counts" or not weekly:
+    if (first := calibration.observations[0]).kind != "counts":
         raise InputError(
-            "Forecasts need the first observation as counts by weeks that end on Saturday."
+            f"Forecasts are of counts, but observe.{first.name} is a level. Put a series of "
+            "counts first under [fit.observe]."
         )
 
 
 def forecast_quantiles(
     calibration: Calibration, posterior: Posterior, weeks: int, seed: int
 ) -> np.ndarray:
-    means, observed = calibration.evaluate(posterior.draws)[1][0], calibration.periods[0].values
+    means, past = calibration.evaluate(posterior.draws)[1][0], calibration.periods[0]
     dispersion = _number(calibration, posterior.draws, 0, "dispersion")
     return forecasts.model_forecast(
-        means, dispersion, observed[:-weeks], calibration.table.model_error, seed
+        means, dispersion, past.only(slice(-weeks)), calibration.table.model_error, seed
     )
 
 
@@ -170,11 +168,14 @@ def _fitted(calibration: Calibration, posterior: Posterior) -> Scenario:
 
 def _notes(calibration: Calibration, result: xr.Dataset, effort: float) -> list[str]:
     notes = [
-        f"Day 0 is {calibration.start}. Periods that the data cover only in part are left out.",
+        f"Day 0 is {calibration.start}. Weeks that the data cover only in part are left out.",
         *reading_notes(calibration.scenario["series"]),
     ]
     for observation, periods in zip(calibration.observations, calibration.periods, strict=True):
         notes += [f"{observation.name}: {note}" for note in periods.notes]
+    if "forecast" in result:
+        origin = calibration.periods[0].ends[-result.sizes["horizon"] - 1]
+        notes.append(f"The forecast starts after {origin}, where the last known period ends.")
     if (result.wmape > POOR_FIT).any():
         notes.append(
             "The fit is poor. Check the population, the priors and how the data were read."

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from epigames.analysis.fitting.periods import Periods
+
 QUANTILES = np.round([0.01, 0.025, *np.linspace(0.05, 0.95, 19), 0.975, 0.99], 3)
 DAMPING = 0.7
+RECENT_DAYS = 14
 PATHS = 8_000
 
 
@@ -13,7 +16,7 @@ def counts(rng: np.random.Generator, mean: np.ndarray, dispersion: np.ndarray) -
 
 
 def model_forecast(
-    means: np.ndarray, dispersion: np.ndarray, observed: np.ndarray, model_error: float, seed: int
+    means: np.ndarray, dispersion: np.ndarray, past: Periods, model_error: float, seed: int
 ) -> np.ndarray:
     """Quantiles by (week ahead, level), from each posterior draw's expected counts past the data.
 
@@ -21,35 +24,37 @@ def model_forecast(
     weeks, as far as their noise allows; its growth is damped, as turns that lie far ahead are
     mostly spurious; and it strays by a random walk in its logarithm.
     """
-    rng = np.random.default_rng(seed)
-    rows = rng.integers(len(means), size=PATHS)
-    past, future, phi = (
-        means[rows, : len(observed)],
-        means[rows, len(observed) :],
-        dispersion[rows, None],
-    )
-    recent = np.flatnonzero(np.isfinite(observed))[-2:]
+    # Weeks are drawn one after another from each stream, so none depends on how many follow.
+    choosing, straying, counting = np.random.default_rng(seed).spawn(3)
+    rows = choosing.integers(len(means), size=PATHS)
+    fitted, future = np.split(means[rows].T, [len(past.ends)])
+    phi = dispersion[rows]
+
+    known = np.flatnonzero(np.isfinite(past.values))[::-1]
+    recent = known[: np.searchsorted(past.lengths[known].cumsum(), RECENT_DAYS) + 1]
     prior_counts = phi / max(model_error, 1e-6) ** 2
-    level = (observed[recent].sum() + prior_counts) / (
-        past[:, recent].sum(1, keepdims=True) + prior_counts
-    )
-    growth = (
-        np.diff(np.log(future / past[:, -1:]), prepend=0)
-        * DAMPING ** np.arange(future.shape[1])[None, :]
-    )
-    future = past[:, -1:] * np.exp(growth.cumsum(1))
-    walk = model_error * rng.normal(size=future.shape).cumsum(1)
-    return np.quantile(counts(rng, future * level * np.exp(walk), phi), QUANTILES, axis=0).T
+    level = (past.values[recent].sum() + prior_counts) / (fitted[recent].sum(0) + prior_counts)
+
+    latest = fitted[-1] * 7 / past.lengths[-1]
+    growth = np.diff(np.log(future / latest), axis=0, prepend=0)
+    damped = growth * DAMPING ** np.arange(len(future))[:, None]
+    walk = model_error * straying.normal(size=future.shape)
+    expected = latest * level * np.exp((damped + walk).cumsum(0))
+    return np.quantile(counts(counting, expected, phi), QUANTILES, axis=1).T
 
 
-def flat_baseline(observed: np.ndarray, weeks: int, seed: int) -> np.ndarray:
-    """The last count, plus sums of past weekly changes and their negatives, cut off at 0."""
-    known = observed[np.isfinite(observed)]
-    changes = np.diff(known)
-    steps = (
-        np.random.default_rng(seed).choice(np.append(changes, -changes), (PATHS, weeks)).cumsum(1)
-    )
-    return np.maximum(known[-1] + np.quantile(np.vstack([steps, -steps]), QUANTILES, axis=0).T, 0)
+def flat_baseline(weekly: np.ndarray, weeks: int, seed: int) -> np.ndarray:
+    """The last count, plus sums of past weekly changes and their negatives, cut off at 0.
+
+    Args:
+        weekly: The counts of successive weeks. No change is known across one that is NaN.
+    """
+    changes = np.diff(weekly)
+    changes = changes[np.isfinite(changes)]
+    rng = np.random.default_rng(seed)
+    steps = rng.choice(np.append(changes, -changes), (weeks, PATHS)).cumsum(0)
+    spread = np.quantile(np.hstack([steps, -steps]), QUANTILES, axis=1).T
+    return np.maximum(weekly[np.isfinite(weekly)][-1] + spread, 0)
 
 
 def weighted_interval_score(quantiles: np.ndarray, observed: np.ndarray) -> np.ndarray:

@@ -25,33 +25,30 @@ class Observer(eqx.Module):
 
     Attributes:
         lags: The longest delay that counts, in days.
-        factor: What turns the quantity's mean over a period into the series' unit.
-        ends: The last day of each period.
+        factor: What turns the quantity's mean over each period into the series' unit.
+        ends: The last day of each period, and `lengths` its number of days.
     """
 
     name: str = eqx.field(static=True)
     quantity: str = eqx.field(static=True)
     is_count: bool = eqx.field(static=True)
-    length: int = eqx.field(static=True)
     lags: int = eqx.field(static=True)
-    factor: float
+    factor: np.ndarray
     numbers: dict[str, Any]
     ends: np.ndarray
+    lengths: np.ndarray
     observed: np.ndarray
 
     def expected(self, daily: Array, numbers: Mapping[str, Any]) -> Array:
         """The mean over each period, delayed by a gamma distribution of shape 4."""
         before = 0.0 if self.is_count else daily[0]
-        padded = jnp.concatenate([jnp.full(self.lags + self.length, before), daily])
-        means = (
-            sum(padded[k + 1 : len(padded) - self.length + k + 1] for k in range(self.length))
-            / self.length
-        )
+        so_far = jnp.cumsum(jnp.concatenate([jnp.full(self.lags + 1, before), daily]))
         x = 4 * (np.arange(self.lags + 1) + 0.5) / jnp.maximum(numbers["delay"], 1e-3)
         reached = 1 - jnp.exp(-x) * (1 + x + x**2 / 2 + x**3 / 6)
         weights = jnp.diff(reached, prepend=0) / reached[-1]
-        delayed = jnp.asarray(means)[self.ends[:, None] + np.arange(self.lags, -1, -1)[None, :]]
-        mean = jnp.sum(delayed * weights[None, :], axis=1)
+        last = self.ends[:, None] + np.arange(self.lags + 1, 0, -1)[None, :]
+        delayed = so_far[last] - so_far[last - self.lengths[:, None]]
+        mean = jnp.sum(delayed * weights[None, :], axis=1) / self.lengths
         if self.is_count:
             return self.factor * numbers["reporting"] * jnp.maximum(mean, 0) + BACKGROUND
         return numbers["offset"] + numbers["scale"] * mean

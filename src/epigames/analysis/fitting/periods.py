@@ -1,68 +1,101 @@
 """An observed series, gathered into the periods that are fitted."""
 
 import datetime
-from typing import NamedTuple
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from epigames.data.series import Series
-from epigames.errors import InputError
+from epigames.data.series.periods import Period
 
 SATURDAY = 5
+WEEK = np.timedelta64(7, "D")
+
+Report: TypeAlias = tuple[Period, float | None]
 
 
 class Periods(NamedTuple):
-    """Periods of `length` days by their last dates, with NaN where a value is not used."""
+    """Periods by their last dates and their numbers of days, with NaN where a value is not used."""
 
     ends: np.ndarray
-    length: int
+    lengths: np.ndarray
     values: np.ndarray
     notes: list[str]
 
+    def only(self, kept: np.ndarray | slice) -> "Periods":
+        return Periods(self.ends[kept], self.lengths[kept], self.values[kept], self.notes)
 
-def gathered(series: Series, every: int, adds_up: bool, is_count: bool) -> Periods:
-    """Daily values by week, Sunday to Saturday, unless `every` is 1. Weekly ones stay as they are.
+    def extended(self, weeks: int) -> "Periods":
+        """With so many weeks after the last period, which are yet to be observed."""
+        return Periods(
+            np.append(self.ends, self.ends[-1] + WEEK * np.arange(1, weeks + 1)),
+            np.append(self.lengths, np.full(weeks, 7)),
+            np.append(self.values, np.full(weeks, np.nan)),
+            self.notes,
+        )
+
+    def weeks_ending(self, dates: np.ndarray) -> np.ndarray:
+        """The value of the week up to each date, or NaN where no period is that week."""
+        index = np.minimum(np.searchsorted(self.ends, dates), len(self.ends) - 1)
+        is_week = (self.ends[index] == dates) & (self.lengths[index] == 7)
+        return np.where(is_week, self.values[index], np.nan)
+
+
+def gathered(reports: Sequence[Report], every: int, adds_up: bool, is_count: bool) -> Periods:
+    """Reports of less than a week go together by the week, Sunday to Saturday, in which they end.
 
     Args:
-        adds_up: A period's value is the sum of its days, and needs them all. Else it is their mean.
+        every: 7; or 1 to leave each report by itself.
+        adds_up: A period's value is the sum of its reports, and needs them all. Else their mean.
     """
-    if series.period not in (1, 7):
-        raise InputError("Only a daily or weekly series of at least two values can be fitted.")
-    dates, values = np.array(series.dates, "datetime64[D]"), np.array(series.values, dtype=float)
-    length = max(series.period, every)
-    days = values[:, None]
-    if length > series.period:
-        skipped = (SATURDAY + 1 - series.dates[0].weekday()) % 7
-        weeks = max((len(values) - skipped) // 7, 0)
-        days, dates = (
-            values[skipped : skipped + 7 * weeks].reshape(weeks, 7),
-            dates[skipped + 6 :: 7],
-        )
-    known = np.isfinite(days).sum(1)
-    usable = known == days.shape[1] if adds_up else known > 0
-    if series.from_totals and adds_up:
-        # The totals last known in this period and in the one before must lie a period apart.
-        latest = np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values)), -99))
-        width, ends = days.shape[1], np.searchsorted(np.array(series.dates, "datetime64[D]"), dates)
-        usable = latest[ends] - np.where(ends >= width, latest[ends - width], -99) == width
-    totals = np.nansum(days, axis=1) / (1 if adds_up else np.maximum(known, 1))
-    negative = usable & (totals < 0) & is_count
-    notes = [note for note in series.notes if note.startswith("Warning")]
-    if series.period == 7:
-        notes.append(f"Weeks are taken to end on their dates, such as {dates[0]}.")
-    if not usable.all():
+    groups = _by_week(reports) if every == 7 else [[report] for report in reports]
+    totals = np.array([(_sum if adds_up else _mean)(group) for group in groups])
+    negative = (totals < 0) & is_count
+    notes = []
+    if unknown := np.isnan(totals).sum():
+        notes.append(f"{unknown} of {len(totals)} periods are not wholly known, and are left out.")
+    if corrections := is_count and sum((value or 0) < 0 for _, value in reports):
         notes.append(
-            f"{(~usable).sum()} of {len(usable)} periods are not wholly known, and are left out."
-        )
-    if is_count and (values < 0).any():
-        notes.append(
-            f"{(values < 0).sum()} negative corrections stay in their periods' totals; "
+            f"{corrections} negative corrections stay in their periods' totals; "
             f"{negative.sum()} periods are then negative, and are left out."
         )
-    return Periods(dates, length, np.where(usable & ~negative, totals, np.nan), notes)
+    return Periods(
+        np.array([group[-1][0].last for group in groups], "datetime64[D]"),
+        np.array(list(map(_days, groups)), int),
+        np.where(negative, np.nan, totals),
+        notes,
+    )
 
 
-def onset(series: Series, count: float = 5) -> datetime.date:
-    """The date by which the counts add up to `count`, or else the first date."""
-    reached = np.nancumsum(np.array(series.values, dtype=float)) >= count
-    return series.dates[int(reached.argmax())]
+def onset(reports: Sequence[Report], count: float = 5) -> datetime.date:
+    """The date by which the counts add up to `count`, or else the end of the first period."""
+    reached = np.cumsum([value or 0 for _, value in reports]) >= count
+    return reports[int(reached.argmax())][0].last
+
+
+def _by_week(reports: Sequence[Report]) -> list[list[Report]]:
+    def week(report: Report) -> int | Period:
+        period = report[0]
+        return period if period.days >= 7 else period.last.toordinal() // 7  # from Sunday on
+
+    groups = [list(group) for _, group in itertools.groupby(reports, week)]
+    if groups and _days(groups[-1]) < 7 and groups[-1][-1][0].last.weekday() != SATURDAY:
+        groups.pop()
+    return groups[1:] if groups and _days(groups[0]) < 7 else groups
+
+
+def _days(group: list[Report]) -> int:
+    return (group[-1][0].last - group[0][0].first).days + 1
+
+
+def _sum(group: list[Report]) -> float:
+    known = [(p.days, value) for p, value in group if value is not None and p.is_exact]
+    whole = sum(days for days, _ in known) == _days(group)
+    return sum(value for _, value in known) if whole else np.nan
+
+
+def _mean(group: list[Report]) -> float:
+    known = [(p.days, value) for p, value in group if value is not None]
+    total = sum(days * value for days, value in known)
+    return total / sum(days for days, _ in known) if known else np.nan
