@@ -1,32 +1,21 @@
 """A file as rows of text cells: CSV, TSV or xlsx, gzipped or not."""
 
-import csv
 import gzip
 import io
-import itertools
-import re
 import zipfile
 import zlib
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
+from epigames.data import delimited
+from epigames.data.batches import Batch, Line, Rows, lines_of
 from epigames.data.cell import tidy
 from epigames.data.text import decoded, with_plain_newlines
 from epigames.data.workbook import read_sheet
 from epigames.errors import InputError
 
 LARGEST_FILE = 200_000_000
-SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
-CHARACTERS_AT_ONCE = 1 << 16
-ROWS_AT_ONCE = 256
-
-Line: TypeAlias = tuple[int, list[str]]
-"""A row, after the number of the line on which it starts."""
-
-Batch: TypeAlias = tuple[Sequence[int], list[list[str]]]
-"""The lines of some rows, and those rows. A long file is fast only if Python loops over these."""
 
 
 class Table(NamedTuple):
@@ -62,19 +51,18 @@ def open_table(
     content = _content(path)
     if content.startswith(b"PK\x03\x04"):
         rows = read_sheet(content, sheet, notes)
-        return Table(lambda: iter([(range(1, len(rows) + 1), rows)]), "")
+        return Table(lambda: iter([Rows(range(1, len(rows) + 1), rows)]), "")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old .xls workbook. Save it as .xlsx or CSV.")
     if sheet is not None:
         raise InputError("This is a text file, which has no sheets. Leave out --sheet.")
     text = _text(content, encoding, notes)
     del content
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if prepare:
-        text = prepare(with_plain_newlines(text))
-    separator = _separator(text)
-    notes.append(f"Cells are separated by {SEPARATORS[separator]}.")
-    return Table(lambda: _batches(text, separator), separator)
+    text = with_plain_newlines(text.lstrip("\ufeff").rstrip("\x1a\0"))
+    text = prepare(text) if prepare else text
+    separator = delimited.separator_of(text)
+    notes.append(f"Cells are separated by {delimited.SEPARATORS[separator]}.")
+    return Table(lambda: delimited.batches(text, separator), separator)
 
 
 def read_cells(
@@ -87,10 +75,6 @@ def read_cells(
     """A whole table at once."""
     table = open_table(path, sheet, encoding, notes, prepare)
     return Cells([list(map(tidy, row)) for _, row in table.lines()], table.separator)
-
-
-def lines_of(batches: Iterator[Batch]) -> Iterator[Line]:
-    return itertools.chain.from_iterable(itertools.starmap(zip, batches))
 
 
 def _content(path: Path) -> bytes:
@@ -125,66 +109,3 @@ def _text(content: bytes, encoding: str | None, notes: list[str]) -> str:
             f"It is not UTF-8, and was read as {guess}. If names look wrong, give --encoding."
         )
     return text
-
-
-def _reader(text: str, separator: str) -> Any:
-    def pieces() -> Iterator[io.StringIO]:
-        start = 0
-        while start < len(text):
-            end = text.find("\n", start + CHARACTERS_AT_ONCE) + 1 or len(text)
-            yield io.StringIO(with_plain_newlines(text[start:end]))
-            start = end
-
-    lines = itertools.chain.from_iterable(pieces())
-    return csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
-
-
-def _batches(text: str, separator: str) -> Iterator[Batch]:
-    reader, first = _reader(text, separator), 1
-    unpaired = '"' in text and text.count('"') % 2 == 1
-    try:
-        while rows := list(itertools.islice(reader, ROWS_AT_ONCE)):
-            lines: Sequence[int] = range(first, reader.line_num + 1)
-            if len(lines) != len(rows) or (unpaired and "\n" in "".join(rows[-1])):
-                lines = list(_first_lines(rows, first, separator, unpaired))
-            yield lines, rows
-            first = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"This is not a table ({error}). Look for an unclosed quote.") from None
-
-
-def _first_lines(rows: list[list[str]], line: int, separator: str, unpaired: bool) -> Iterator[int]:
-    """Of rows whose cells may run over several lines. Two stray quotes do that to whole rows."""
-    for row in rows:
-        whole = "".join(row)
-        breaks = whole.count("\n")
-        if breaks and (unpaired or _holds_rows(whole, separator, len(row))):
-            raise InputError(
-                f"Line {line}: a cell runs on over the rows below it. Look for an unclosed quote."
-            )
-        yield line
-        line += 1 + breaks
-
-
-def _holds_rows(text: str, separator: str, width: int) -> bool:
-    rest = text.partition("\n")[2]
-    separated = text.count(separator) >= text.count("\n") * (width - 1) > 0
-    return separated and bool(re.search(rf"(?m)(^|\{separator})\d[-\d/.W]*\{separator}", rest))
-
-
-def _separator(text: str) -> str:
-    """The one that gives the most lines the same number of cells. Commas may be decimal ones."""
-    sample = text[:1_000_000].lstrip("\r\n")[:200_000]
-
-    def lines_alike(separator: str) -> int:
-        try:
-            widths = Counter(map(len, itertools.islice(_reader(sample, separator), 200)))
-        except csv.Error:
-            return 0
-        return max((count for width, count in widths.items() if width > 1), default=0)
-
-    scores = {separator: lines_alike(separator) for separator in "\t;|,"}
-    best = max(scores.values())
-    if lines_alike(" ") > (best if best < 2 else 10 * best):
-        return " "
-    return next(separator for separator, score in scores.items() if score >= 0.7 * best)

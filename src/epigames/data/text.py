@@ -29,6 +29,8 @@ def decoded(content: bytes) -> tuple[str, str | None]:
 
 
 def with_plain_newlines(text: str) -> str:
+    if "\r" not in text:
+        return text
     text = text.replace("\r\n", "\n")  # first, as a pattern is slow to match every line
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 

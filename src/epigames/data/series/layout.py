@@ -6,8 +6,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from epigames.data import dates, numbers
+from epigames.data.batches import Line
 from epigames.data.cell import Merged, tidy
-from epigames.data.cells import Line, Table
+from epigames.data.cells import Table
 from epigames.data.series import headings
 from epigames.data.series.account import Account
 from epigames.data.series.header import Header

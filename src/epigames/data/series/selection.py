@@ -1,14 +1,14 @@
 """The rows below the header that `--where` keeps. This is the one pass over a long file."""
 
-import bisect
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import itemgetter, methodcaller
 from typing import Any, NamedTuple
 
+from epigames.data.batches import Batch, Line, from_line, lines_of
 from epigames.data.cell import tidy
-from epigames.data.cells import Batch, Line, Table, lines_of
+from epigames.data.cells import Table
 from epigames.data.series.layout import NO_ROWS, SAMPLED_ROWS, Layout, is_comment, is_dated
 from epigames.errors import InputError, shown, unknown
 
@@ -47,7 +47,7 @@ class Selection:
         self._first: list[Line] = []
         while len(self._first) < SAMPLED_ROWS and (batch := next(rest, None)):
             seen.append(batch)
-            self._first += itertools.islice(_filled(zip(*batch, strict=True)), SAMPLED_ROWS)
+            self._first += itertools.islice(_filled(batch), SAMPLED_ROWS)
         self._batches = itertools.chain(seen, rest)
         self.is_whole = True
 
@@ -73,18 +73,18 @@ class Selection:
         """The same, with one row for all that are alike in date, so that any number fits."""
         columns, copies, firsts = [*date_columns, *self.wanted], Counter[Any](), dict[Any, Line]()
         has_times = any(":" in self._padded(row)[date_columns[0]] for _, row in self._first)
-        for lines, rows in self._batches:
-            if self._are_ordinary(rows):
-                cells = [map(itemgetter(i), rows) for i in columns]
+        for batch in self._batches:
+            if self._are_ordinary(batch):
+                cells: list[Iterable[str]] = list(map(batch.column, columns))
                 if has_times:  # whose minutes tell no days apart
                     cells[0] = map(itemgetter(0), map(methodcaller("partition", ":"), cells[0]))
                 kinds = list(zip(*cells, strict=True) if len(cells) > 1 else cells[0])
             else:
-                kinds = [self._kind(row, columns) for row in rows]
+                kinds = [self._kind(row, columns) for _, row in batch]
             copies.update(kinds)
             if len(copies) > len(firsts):
-                for kind, line, row in zip(kinds, lines, rows, strict=True):
-                    firsts.setdefault(kind, (line, row))
+                for kind, line in zip(kinds, batch, strict=True):
+                    firsts.setdefault(kind, line)
         found = [Row(line, self._padded(row), copies[kind]) for kind, (line, row) in firsts.items()]
         return self._narrowed([row for row in found if any(row.cells)], notes)
 
@@ -112,15 +112,12 @@ class Selection:
     def _matching(self, wanted: Mapping[int, str]) -> Iterator[Batch]:
         # A further header passes too, as it may start a table with other columns.
         tests = {i: _Matches([v, *self._layout.header.headings[i]]) for i, v in wanted.items()}
-        for lines, rows in self._table.batches():
-            if above := bisect.bisect_left(lines, self._layout.top):
-                lines, rows = lines[above:], rows[above:]
+        for batch in self._table.batches():
+            batch = from_line(batch, self._layout.top)
             for column, matches in tests.items():
-                kept = list(map(matches.__getitem__, _column(rows, column)))
-                rows = list(itertools.compress(rows, kept))
-                lines = list(itertools.compress(lines, kept)) if rows else ()
-            if rows:
-                yield lines, rows
+                batch = batch.only(list(map(matches.__getitem__, batch.column(column))))
+            if batch.lines:
+                yield batch
 
     def _may_be_data(self, row: list[str]) -> bool:
         cells = self._padded(row)
@@ -129,14 +126,10 @@ class Selection:
     def _padded(self, row: list[str]) -> list[str]:
         return [*map(tidy, row), *[""] * (len(self._layout.header) - len(row))]
 
-    def _are_ordinary(self, rows: list[list[str]]) -> bool:
-        """Whether they are all as wide as the header, and none could be a remark."""
-        width = len(self._layout.header)
-        return (
-            set(map(len, rows)) == {width}
-            and max(map(list.count, rows, itertools.repeat(""))) < max(width - 1, 1)
-            and not (self._layout.has_comments and "#" in "".join(map(itemgetter(0), rows)))
-        )
+    def _are_ordinary(self, batch: Batch) -> bool:
+        """Whether its rows are all as wide as the header, and none could be a remark."""
+        may_hold_comments = self._layout.has_comments and "#" in "".join(batch.column(0))
+        return batch.are_filled(len(self._layout.header)) and not may_hold_comments
 
     def _kind(self, row: list[str], columns: Sequence[int]) -> Any:
         """All that decides what becomes of a row in a list of cases."""
@@ -183,13 +176,6 @@ class Selection:
                 return unknown(f"value of {self._layout.header.name(column)}:", value, known)
             met[column] = value
         return InputError(NO_ROWS)
-
-
-def _column(rows: list[list[str]], index: int) -> list[str]:
-    try:
-        return list(map(itemgetter(index), rows))
-    except IndexError:
-        return [row[index] if len(row) > index else "" for row in rows]
 
 
 def _filled(lines: Iterable[Line]) -> Iterator[Line]:
