@@ -7,7 +7,7 @@ from scipy import sparse
 
 import epigames as eg
 from epigames.data.network import as_network
-from tests.helpers import refusal
+from tests.helpers import ROOT, refusal
 
 NUMBERED = {("1", "2"), ("1", "3"), ("2", "3"), ("3", "4")}
 NAMED = {("Ann", "Bo b"), ("Ann", "Zoë"), ("Bo b", "Zoë")}
@@ -138,3 +138,100 @@ def test_graphs_and_matrices():
     assert (network.people, pairs(network)) == (3, {("0", "1")})
     assert "square" in refusal(as_network, sparse.eye(2, 3))
     assert "negative" in refusal(as_network, sparse.csr_array([[1, -1], [-1, 1]]))
+
+
+FAULTS = ROOT / "tests/faults/edges"
+TREE = {("1", "2"), ("1", "3"), ("2", "4")}
+PATH = {("a", "b"), ("b", "c")}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        (FAULTS / "edges-index-case.csv").read_text(),
+        "id,age,infected_by\n1,30,NA\n2,4,1.0\n3,2,1.0\n4,3,2.0\n",
+        "infector;infectee\n-1;1\n1;2\n1;3\n2;4\n",
+        "case,source\n1,index\n2,1\n3,1\n4,2\n",
+        "source,target\n,1\n1,2\n1,3\n2,4\n",
+    ],
+)
+def test_an_index_case_has_no_source(read, content):
+    network = read(content)
+    assert (network.people, pairs(network)) == (4, TREE)
+    assert any("without a source" in note for note in network.notes)
+
+
+@pytest.mark.parametrize("headings", ["", "infector,infectee\n", "parent,child\n"])
+def test_a_few_edges_are_no_matrix_and_0_may_be_a_person(read, headings):
+    assert pairs(read(headings + "0,1\n0,2\n1,2\n")) == {("0", "1"), ("0", "2"), ("1", "2")}
+
+
+def test_a_case_without_any_link_stays_in_the_count(read):
+    assert read("id,infected_by\n1,\n2,1\n3,\n").people == 3
+
+
+@pytest.mark.parametrize("more", ["", ",weight,time"])
+@pytest.mark.parametrize("headings", ["source,target", "node1,node2"])
+def test_headings_outweigh_ids_that_look_like_fractions(read, headings, more):
+    _, *rows = (FAULTS / "edges-dotted-ids.csv").read_text().split()
+    rows = [row + f",{k},{k + 1}" * bool(more) for k, row in enumerate(rows)]
+    network = read("\n".join([headings + more, *rows]))
+    assert pairs(network) == {("1.1", "1.2"), ("1.2", "2.1"), ("1.10", "2.1")}
+
+
+def test_from_and_to_may_head_fractions_or_people(read):
+    assert read("from,to\n1.0,1.00\n1.0,1.1\n").people == 3
+    assert "--edge-columns" in refusal(read, "from,to,a,b\n9.5,9.75,1,2\n9.75,10.5,2,3\n")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        (FAULTS / "edges-matrix.csv").read_text(),
+        '"a" "b" "c"\n"a" 0 1 0\n"b" 1 0 1\n"c" 0 1 0\n',
+        "name;c;a;b\na;;;2,5\nb;1\nc\n",
+    ],
+)
+def test_an_adjacency_matrix(read, content):
+    network = read(content)
+    assert (network.people, pairs(network)) == (3, PATH)
+    assert "The table was read as an adjacency matrix." in network.notes
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ((FAULTS / "edges-several-in-a-cell.csv").read_text(), "Line 2 seems to name several"),
+        *(
+            (f'source,target\nann,bo\nann,"{cell}"\n', "Line 3 seems to name several")
+            for cell in ("cy, di", "cy|di", "cy and di", "cy\ndi", "ann/bo", "['cy', 'di']")
+        ),
+        ("source,target\n1,2 3\n2,3\n", "several"),
+        ((FAULTS / "edges-unknown-is-a-person.csv").read_text(), "Line 3 names nobody"),
+        *(
+            (f"source,target\n1,2\n{cell},3\n{cell},4\n", "Line 3 names nobody")
+            for cell in ("NA", "Unknown", "(unknown)", "not known", "unbekannt", "??", "-999")
+        ),
+        ("source,target\n1,2\n3,\n", "Line 3 names nobody"),
+        ("id,infected_by\n1,0\n2,0\n3,1\n", "Line 2 names nobody"),
+        ("infector,infectee\ncommunity,1\ncommunity,2\n", "Line 2 names nobody"),
+        ("V1,V2,V3\n0,1,0\n1,0,1\n0,1,0\n", "adjacency matrix"),
+        ("0 2 0 0\n2 0 5 0\n0 5 0 1\n0 0 1 0\n", "adjacency matrix"),
+        (",young,old\nyoung,7.1,2.2\nold,1.3,4\n", "links everybody"),
+    ],
+)
+def test_a_cell_that_is_not_one_person_is_refused(read, content, message):
+    assert message in refusal(read, content)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("Lee, Ann", "Wu, Bo", "Diaz, Cy"),
+        ("Ann Lee", "Bo Wu, Jr.", "Cy Diaz"),
+        ("Mary", "Mary Ann", "Ann"),
+        ("987", "1,234", "12"),
+    ],
+)
+def test_one_name_may_hold_a_separator(read, names):
+    assert set(read("from;to\n{0};{1}\n{1};{2}\n".format(*names)).names) == set(names)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from epigames.data import delimited
 from epigames.data.batches import Batch, Line, Rows, lines_of
-from epigames.data.cell import tidy
 from epigames.data.text import decoded, with_plain_newlines
 from epigames.data.workbook import read_sheet
 from epigames.errors import InputError
@@ -31,13 +30,6 @@ class Table(NamedTuple):
 
     def lines(self) -> Iterator[Line]:
         return lines_of(self.batches())
-
-
-class Cells(NamedTuple):
-    """Tidy rows, the first of which is line 1; and the separator, which is "" for a spreadsheet."""
-
-    rows: list[list[str]]
-    separator: str
 
 
 def open_table(
@@ -63,18 +55,6 @@ def open_table(
     separator = delimited.separator_of(text)
     notes.append(f"Cells are separated by {delimited.SEPARATORS[separator]}.")
     return Table(lambda: delimited.batches(text, separator), separator)
-
-
-def read_cells(
-    path: Path,
-    sheet: str | None,
-    encoding: str | None,
-    notes: list[str],
-    prepare: Callable[[str], str] | None = None,
-) -> Cells:
-    """A whole table at once."""
-    table = open_table(path, sheet, encoding, notes, prepare)
-    return Cells([list(map(tidy, row)) for _, row in table.lines()], table.separator)
 
 
 def _content(path: Path) -> bytes:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TypeAlias
 
+from epigames.data import dates
 from epigames.errors import InputError, shown, unknown
 
 Rows: TypeAlias = dict[int, list[str]]
@@ -22,6 +23,8 @@ _MEASURE = re.compile(r"[-+\d][-+\d.,:/TZe ]*")
 _NO_NAME = re.compile(r"-?\d*[.,]\d*[1-9]\d*|\d\d?:\d\d(:\d\d)?|\d+[-/]\d\d?[-/]\d.*")
 _TIME_HEADING = re.compile(r"t|ts|sec(ond)?s?|days?|(.*[_ ])?(time|date).*")
 _WHO = "(?:id|node|person|name|user|ind|individual|vertex|student|patient|participant)"
+_CASE = f"(?:case|{_WHO})+"
+_INFECTOR = f"(?:infectedby|infector|parent|sourcecase|sourceofinfection|infectionsource){_WHO}*"
 _ENDS = [
     ("source", "target"),
     ("from", "to"),
@@ -34,6 +37,7 @@ _ENDS = [
 _PAIRS = [
     *(tuple(f"{_WHO}*{end}{_WHO}*" for end in ends) for ends in _ENDS),
     (f"(?:{_WHO}+[1a]|[vp]1)", f"(?:{_WHO}+[2b]|[vp]2)"),
+    (_INFECTOR, f"{_CASE}|infectee{_WHO}*|infected"),
 ]
 
 
@@ -73,13 +77,19 @@ def people_columns(
     cells = [[row[i] if i < len(row) else "" for row in sample] for i in range(width)]
     unnamed = [i for i, label in enumerate(labels or ()) if not label]  # such as pandas' index
     able = [i for i in range(width) if any(cells[i]) and i not in unnamed]
+    named = _named_pair(labels) if labels else None
+    named = named if named and set(named) <= set(able) else None
     able = [i for i in able if not _measures(set(cells[i]))]
-    if labels and (pair := _named_pair(labels)) and set(pair) <= set(able):
-        return pair
-    if len(able) == 2:
-        return able[0], able[1]
-    if pair := _by_content({i: cells[i] for i in able}, labels):
-        return pair
+    if labels and named:
+        # Ids may look like fractions or dates. But `from` and `to` may head a span of time.
+        may_be_span = _plain(labels[named[0]]) == "from" and not set(named) <= set(able)
+        if not may_be_span or (len(able) < 2 and not _clock_or_calendar(cells[named[0]])):
+            return named
+    if not named or _clock_or_calendar(cells[named[0]]):
+        if len(able) == 2:
+            return able[0], able[1]
+        if pair := _by_content({i: cells[i] for i in able}, labels):
+            return pair
     listing = f" Its columns are {', '.join(map(shown, labels[:20]))}." if labels else ""
     raise InputError(
         f"It is not clear which two of the {width} columns name people.{listing} "
@@ -87,8 +97,30 @@ def people_columns(
     )
 
 
+def names_source(heading: str) -> bool:
+    """Whether it heads the people from whom edges start."""
+    return bool(re.fullmatch(f"{_INFECTOR}|{_WHO}*(?:source|from|src){_WHO}*", _plain(heading)))
+
+
+def names_infector(heading: str) -> bool:
+    return bool(re.fullmatch(_INFECTOR, _plain(heading)))
+
+
+def names_case(heading: str) -> bool:
+    """Whether it heads the ids of a list that has a row for each case."""
+    return bool(re.fullmatch(_CASE, _plain(heading)))
+
+
+def _plain(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.lower())
+
+
+def _clock_or_calendar(cells: list[str]) -> bool:
+    return any(":" in cell or dates.readings(cell) for cell in cells[:100])
+
+
 def _named_pair(labels: list[str]) -> tuple[int, int] | None:
-    plain = [re.sub(r"[\W_]", "", label.lower()) for label in labels]
+    plain = list(map(_plain, labels))
     found = set()
     for patterns in _PAIRS:
         ends = [[i for i, label in enumerate(plain) if re.fullmatch(p, label)] for p in patterns]

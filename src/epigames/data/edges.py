@@ -2,18 +2,20 @@
 
 import os
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from epigames.data.cells import read_cells
+from epigames.data.adjacency import as_matrix, check_no_matrix
+from epigames.data.batches import Line
+from epigames.data.cell import tidy
+from epigames.data.cells import open_table
 from epigames.data.edge_columns import Rows, has_header, people_columns
 from epigames.data.network import Network, from_pairs, in_order
+from epigames.data.people import doubts, people_in
 from epigames.errors import InputError, shown, within
 
-_MISSING = re.compile(r"|n/?a|nan|null|none|total|[-?.]|#(n/a|[a-z/0]+[!?])", re.IGNORECASE)
 _COMMENT = re.compile(r"^[ \t]*(?!#[A-Z/0]+[!?]|#N/A)[#%].*$|[ \t]+#[ \t].*$", re.MULTILINE)
 _NETWORKX_ATTRIBUTES = re.compile(r"[ \t,;]\{.*\}[ \t]*$", re.MULTILINE)
 
@@ -28,6 +30,8 @@ def read_network(
 ) -> Network:
     """Read an edge list: a row per contact, in which two columns name the people.
 
+    An adjacency matrix is read too, if the same names head its rows and its columns.
+
     Args:
         columns: Those two columns, by name or by number from 1, where the file leaves it open.
         header: Whether the first row names the columns, where the file leaves it open.
@@ -36,21 +40,33 @@ def read_network(
     """
     notes: list[str] = []
     with within(str(path)):
-        cells = read_cells(Path(path), sheet, encoding, notes, lambda t: _plain(t, notes))
-        rows = _table(cells.rows, cells.separator == " ", notes)
+        table = open_table(Path(path), sheet, encoding, notes, lambda text: _plain(text, notes))
+        rows = _table(table.lines(), table.separator == " ", notes)
+        if columns is None:
+            if network := as_matrix(rows, notes):
+                return network
+            check_no_matrix(rows)
         named = has_header(rows, header, columns)
-        labels = next(iter(rows.values())) if named else None
+        labels = list(map(tidy, next(iter(rows.values())))) if named else None
         rows = {line: row for line, row in rows.items() if not _repeats(row, labels)}
         if not rows:
             raise InputError("There is a header and no edge. Give a row for each pair of people.")
         chosen = people_columns(rows, labels, columns)
-        first, second = (_names(rows, column) for column in chosen)
-        names = in_order({*first, *second})
-        index = {name: position for position, name in enumerate(names)}
+        first, second = people_in(rows, chosen, labels)
         notes.append(_layout_note(rows, labels, chosen))
-        notes += _look_alikes(names) + _odd_ones(names)
-        ends = [np.array([index[name] for name in side]) for side in (first, second)]
-        return from_pairs(names, ends[0], ends[1], notes)
+        return _network(first, second, notes)
+
+
+def _network(first: list[str], second: list[str], notes: list[str]) -> Network:
+    names = in_order({*first, *second} - {""})
+    index = {name: position for position, name in enumerate(names)} | {"": -1}
+    ends = np.array([[index[name] for name in side] for side in (first, second)])
+    linked = (ends >= 0).all(0)
+    if sourceless := np.count_nonzero(~linked):
+        notes.append(
+            f"Cases without a source, whose rows give a person and no edge: {sourceless:,}."
+        )
+    return from_pairs(names, ends[0, linked], ends[1, linked], notes + doubts(names))
 
 
 def _plain(text: str, notes: list[str]) -> str:
@@ -71,10 +87,11 @@ def _plain(text: str, notes: list[str]) -> str:
     return text
 
 
-def _table(cells: list[list[str]], spaced: bool, notes: list[str]) -> Rows:
+def _table(lines: Iterable[Line], spaced: bool, notes: list[str]) -> Rows:
     """The rows that hold something, by line, from the first that has two cells on."""
     rows: Rows = {}
-    for line, row in enumerate(cells, 1):
+    for line, cells in lines:
+        row = [_wrapped(cell) if "\n" in cell else tidy(cell) for cell in cells]
         while row and not row[-1]:
             row.pop()
         if (rows and row) or sum(map(bool, row)) > 1:
@@ -98,23 +115,13 @@ def _table(cells: list[list[str]], spaced: bool, notes: list[str]) -> Rows:
     return rows
 
 
+def _wrapped(cell: str) -> str:
+    """Tidy, but with its line breaks, which may part several people."""
+    return "\n".join(filter(None, map(tidy, cell.split("\n"))))
+
+
 def _repeats(row: list[str], labels: list[str] | None) -> bool:
-    return labels is not None and list(map(str.lower, row)) == list(map(str.lower, labels))
-
-
-def _names(rows: Rows, column: int) -> list[str]:
-    names = [row[column] if column < len(row) else "" for row in rows.values()]
-    distinct = set(names)
-    if missing := set(filter(_MISSING.fullmatch, distinct)) - {"Na", "Nan"}:  # which are names
-        line, name = next(pair for pair in zip(rows, names, strict=True) if pair[1] in missing)
-        raise InputError(
-            f"Line {line} names nobody in column {column + 1} ({shown(name)}). Give both people, "
-            "or remove the line."
-        )
-    # A column that passed through floating point has 7.0 for person 7, and 1e+05 for 100000.
-    floating = filter(re.compile(r"\d{1,15}[.,]0+|\de\+[01]\d").fullmatch, distinct)
-    whole = {name: str(int(float(name.replace(",", ".")))) for name in floating}
-    return [whole.get(name, name) for name in names] if whole else names
+    return labels is not None and " ".join(row).lower().split() == " ".join(labels).lower().split()
 
 
 def _layout_note(rows: Rows, labels: list[str] | None, chosen: tuple[int, int]) -> str:
@@ -123,19 +130,3 @@ def _layout_note(rows: Rows, labels: list[str] | None, chosen: tuple[int, int]) 
     if any(len(row) > 2 for row in rows.values()):
         note += " The others are ignored: a pair is one edge, whatever its times or weights."
     return note
-
-
-def _look_alikes(names: list[str]) -> list[str]:
-    seen: dict[str, str] = {}
-    for name in names:
-        plain = unicodedata.normalize("NFKC", name).casefold().lstrip("0")
-        if (other := seen.setdefault(plain, name)) != name:
-            return [f"{shown(other)} and {shown(name)} count as two people."]
-    return []
-
-
-def _odd_ones(names: list[str]) -> list[str]:
-    words = [name for name in names if not name.isdecimal()]
-    if not 0 < len(words) < len(names) / 2:
-        return []
-    return [f"Most people are numbers, but {shown(words[:5])[1:-1]} count as people too."]

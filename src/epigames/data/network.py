@@ -77,7 +77,7 @@ def as_network(source: Any) -> Network:
 
         return read_network(source)
     if hasattr(source, "tocoo"):
-        return _from_matrix(source)
+        return from_matrix(source)
     if hasattr(source, "nodes") and hasattr(source, "is_directed"):
         return _from_graph(source)
     raise InputError(
@@ -96,7 +96,10 @@ def _from_graph(graph: Any) -> Network:
     return from_pairs(names, pairs[:, 0], pairs[:, 1], notes)
 
 
-def _from_matrix(matrix: Any) -> Network:
+def from_matrix(
+    matrix: Any, names: Sequence[Any] | None = None, notes: Sequence[str] = ()
+) -> Network:
+    """The graph of a sparse adjacency matrix, whose people are numbered from 0 unless named."""
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
             f"The matrix has the shape {matrix.shape}. Give a square adjacency matrix."
@@ -105,10 +108,11 @@ def _from_matrix(matrix: Any) -> Network:
     if not (matrix.data >= 0).all():
         raise InputError("The matrix has negative or missing entries. Give 1 for each edge.")
     linked = matrix != 0
-    notes = ["Weights are ignored."] * bool((matrix.data[matrix.data != 0] != 1).any())
+    is_weighted = bool((matrix.data[matrix.data != 0] != 1).any())
+    notes = [*notes, *["Weights are ignored."] * is_weighted]
     first, second = linked.nonzero()
     if (linked != linked.T).nnz:
         notes.append("The matrix is not symmetric. Infection passes both ways all the same.")
     else:
         first, second = first[first <= second], second[first <= second]
-    return from_pairs(range(matrix.shape[0]), first, second, notes)
+    return from_pairs(names or range(matrix.shape[0]), first, second, notes)

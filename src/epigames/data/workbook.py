@@ -67,7 +67,7 @@ def _text(value: Any) -> str:
         return value.isoformat()[:10]
     if type(value) in (int, float):
         return Exact(repr(value).removesuffix(".0"))
-    return "" if value is None else tidy(str(value))
+    return "" if value is None else str(value).strip()
 
 
 def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
@@ -111,5 +111,5 @@ def _fill_merged(rows: list[list[str]], source: bytes) -> None:
         first = spanned[0][left - 1]
         for row in spanned:
             row += [""] * (right - len(row))
-            row[left - 1 : right] = [Merged(first)] * (right + 1 - left)
+            row[left - 1 : right] = [Merged(tidy(first))] * (right + 1 - left)
         spanned[0][left - 1] = first
