@@ -141,7 +141,7 @@ def test_files_as_people_save_them(from_text, saved):
         (GAME + "step = 0,25", ["line 2", "decimal point"]),
         ("game = “herd”", ["straight quotes"]),
         (GAME + "x = " + "[" * 5000, ["not valid TOML"]),
-        (FULL.encode("cp1252"), ["Line 2", "UTF-8"]),
+        (FULL.encode("utf-16")[:-1], ["Cannot decode", "UTF-8"]),
         (GAME + "#" * 5_000_000, ["at most 5,000,000 bytes"]),
     ],
     ids=lambda value: value[0] if isinstance(value, list) else "",
@@ -150,6 +150,17 @@ def test_bad_input_names_its_cause(from_text, text, words):
     message = refusal(from_text, text)
     assert all(word in message for word in words), message
     assert "\n" not in message
+
+
+@pytest.mark.parametrize(
+    ("encoding", "title"), [("cp1252", "Zürich"), ("cp1251", "Первая волна в большом городе")]
+)
+def test_a_scenario_in_a_code_page_is_read_with_a_note(from_text, encoding, title):
+    text = f'{GAME}title = "{title}"\n'
+    scenario = from_text(text.encode(encoding)).set(days=3)
+    assert scenario["title"] == title
+    assert f"was read as {encoding}" in eg.simulate(scenario).attrs["notes"]
+    assert from_text(text).source_notes() == []
 
 
 def test_missing_things_are_named(tmp_path):

@@ -36,6 +36,7 @@ class Scenario:
         self._variants = self._parse_variants(document.pop("variants", {}))
         self._given = self._with_added_changes(self._parse(document, short_keys=False))
         self._dropped: tuple[replacing.Dropped, ...] = ()
+        self._file_notes: tuple[str, ...] = ()
         self._resolve()
         self.runs()  # so that a bad variant is refused now
 
@@ -119,6 +120,11 @@ class Scenario:
             raise InputError("Under a series or a trigger no value lasts. Remove those.")
         return self.set(last, change=None, variants={})
 
+    def source_notes(self) -> list[str]:
+        """What was dropped, guessed or left out on the way from the user's files to here."""
+        dropped = replacing.warnings(self._dropped)
+        return [*dropped, *self._file_notes, *series.reading_notes(self["series"])]
+
     def notes(self, varied: Collection[str] = ()) -> list[str]:
         """What a user should know about these settings, and about varying the keys `varied`."""
         model = self._problem.model
@@ -134,9 +140,8 @@ class Scenario:
             if k in changed
         ]
         return (
-            list(replacing.warnings(self._dropped))
+            self.source_notes()
             + model.game.notes()
-            + series.reading_notes(self["series"])
             + list(tie_notes(building.schedule_of(self._settings, self._problem.stepper)))
             + overridden
             + [f'{k} has no effect under "{model.rule.name}".' for k in idle]
@@ -271,8 +276,11 @@ def load(source: str | os.PathLike[str]) -> Scenario:
                 )
     if path.suffix == ".py":
         raise InputError(f"{path} is no scenario. Give your game's name, and --game {path}.")
+    notes: list[str] = []
     with within(str(source)):
-        return from_document(series.with_files_beside(read_document(path), path.parent))
+        scenario = from_document(series.with_files_beside(read_document(path, notes), path.parent))
+    scenario._file_notes = tuple(notes)
+    return scenario
 
 
 def as_scenario(source: Any) -> Scenario:

@@ -16,7 +16,6 @@ from epigames.core.domains import SEED, Count, checked
 from epigames.data.series import Series
 from epigames.errors import ComputationError, InputError
 from epigames.scenario.scenario import Scenario, as_scenario
-from epigames.scenario.series import reading_notes
 
 WEEKS = 4
 FIRST_ORIGIN = 7  # the weeks of the run that lie before it
@@ -90,7 +89,7 @@ def backtest(
         "level": forecasts.QUANTILES,
         "date": ends.astype("datetime64[ms]"),
     }
-    notes = [*whole.periods[0].notes, *reading_notes(scenario["series"])]
+    notes = [*scenario.source_notes(), *whole.periods[0].notes]
     if scenario["change"]:
         notes.append("A forecast does not know of changes after its origin, fixed or fitted.")
     if "priors_without_learning" not in scenario["fit"]:

@@ -15,7 +15,6 @@ from epigames.core.domains import SEED, Count, Number, checked
 from epigames.data.series import Series
 from epigames.errors import InputError
 from epigames.scenario.scenario import Scenario, as_scenario
-from epigames.scenario.series import reading_notes
 
 POPULATION, EFFORT = Number(1, 1e11), Number(0.01, 100)
 POOR_FIT, SHORT_EFFORT = 0.5, 0.5
@@ -64,7 +63,7 @@ def fit(
             ),
         )
     attributes = results.stamp("fit", scenario, "Fit of") | {
-        "notes": "\n".join(_notes(calibration, result, effort)),
+        "notes": "\n".join([*scenario.source_notes(), *_notes(calibration, result, effort)]),
         "fitted_scenario": _fitted(calibration, posterior).to_toml(),
         "log_likelihood": posterior.log_likelihood,
         "target": calibration.observations[0].name,
@@ -169,7 +168,6 @@ def _fitted(calibration: Calibration, posterior: Posterior) -> Scenario:
 def _notes(calibration: Calibration, result: xr.Dataset, effort: float) -> list[str]:
     notes = [
         f"Day 0 is {calibration.start}. Weeks that the data cover only in part are left out.",
-        *reading_notes(calibration.scenario["series"]),
     ]
     for observation, periods in zip(calibration.observations, calibration.periods, strict=True):
         notes += [f"{observation.name}: {note}" for note in periods.notes]
