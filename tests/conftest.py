@@ -25,6 +25,16 @@ def smooth():
     return eg.Scenario("vaccination-testing", days=40, learning={"rationality": 2})
 
 
+@pytest.fixture
+def read_table(tmp_path):
+    def read(content, *column, **options):
+        path = tmp_path / "table"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return eg.read_series(path, *column, **options)
+
+    return read
+
+
 class Exit(NamedTuple):
     code: int
     out: str

@@ -21,16 +21,6 @@ def table(date="%Y-%m-%d", separator=",", thousands="", missing="", header=("dat
     )
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, *column, **options):
-        path = tmp_path / "table"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return eg.read_series(path, *column, **options)
-
-    return read
-
-
 WIDE = "place," + ",".join(f"{d.month}/{d.day}/20" for d in DATES) + "\nhere,3,987,1234,15678,,77\n"
 SAVED = {
     "plain": table(),
@@ -55,8 +45,8 @@ SAVED = {
 
 
 @pytest.mark.parametrize("form", SAVED)
-def test_one_table_saved_in_many_ways(read, form):
-    series = read(SAVED[form])
+def test_one_table_saved_in_many_ways(read_table, form):
+    series = read_table(SAVED[form])
     assert (series.dates, series.values) == (DATES, VALUES)
 
 
@@ -78,23 +68,24 @@ def test_a_workbook(tmp_path):
     assert eg.read_series(path, "cases", sheet="counts").dates == DATES
 
 
-def test_a_running_total_keeps_its_first_value_and_its_corrections(read):
+def test_a_running_total_keeps_its_first_value_and_its_corrections(read_table):
     text = "date,n\n2020-03-01,10\n2020-03-02,15\n2020-03-04,14\n2020-03-05,20\n"
-    assert read(text, cumulative=True).values == (10, 5, None, -1, 6)
-    assert read(text, cumulative=True, first="2020-03-02", last="2020-03-04").values == (
+    assert read_table(text, cumulative=True).values == (10, 5, None, -1, 6)
+    assert read_table(text, cumulative=True, first="2020-03-02", last="2020-03-04").values == (
         5,
         None,
         -1,
     )
     rising = "date,n\n" + "".join(f"{date},{n * n}\n" for n, date in enumerate(DATES))
-    assert "look cumulative" in " ".join(read(rising).notes)
-    assert "cumulative" not in " ".join(read(table()).notes)
+    assert "look cumulative" in " ".join(read_table(rising).notes)
+    assert "cumulative" not in " ".join(read_table(table()).notes)
 
 
-def test_weeks_are_told_apart_by_week_53(read):
+def test_weeks_are_told_apart_by_week_53(read_table):
     def ends(year, **options):
         return [
-            str(d) for d in read(f"year,week,n\n{year},53,4\n{year + 1},1,2\n", **options).dates
+            str(d)
+            for d in read_table(f"year,week,n\n{year},53,4\n{year + 1},1,2\n", **options).dates
         ]
 
     assert ends(2014) == ["2015-01-03", "2015-01-10"]
@@ -135,10 +126,10 @@ def test_weeks_are_told_apart_by_week_53(read):
     ],
 )
 def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(
-    read, text, words, option, values
+    read_table, text, words, option, values
 ):
-    assert words in refusal(read, text)
-    assert read(text, **option).values == values
+    assert words in refusal(read_table, text)
+    assert read_table(text, **option).values == values
 
 
 @pytest.mark.parametrize(
@@ -154,25 +145,25 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(
         ("2020-03-11", "2020-03-10", "2 lines"),
     ],
 )
-def test_a_bad_cell_is_never_skipped(read, old, new, words):
-    assert words in refusal(read, table().replace(old, new))
+def test_a_bad_cell_is_never_skipped(read_table, old, new, words):
+    assert words in refusal(read_table, table().replace(old, new))
 
 
-def test_places_are_never_spliced_or_cut_short(read):
+def test_places_are_never_spliced_or_cut_short(read_table):
     relay = "date,state,n\n2020-03-01,A,4\n2020-03-02,A,3\n2020-03-03,B,300\n"
-    assert "--where 'state=" in refusal(read, relay)
-    assert "written once" in refusal(read, relay.replace("2,A", "2,"), where={"state": "A"})
+    assert "--where 'state=" in refusal(read_table, relay)
+    assert "written once" in refusal(read_table, relay.replace("2,A", "2,"), where={"state": "A"})
 
 
-def test_weeks_that_are_dated_by_their_start_know_it(read):
+def test_weeks_that_are_dated_by_their_start_know_it(read_table):
     rows = ",n\n2020-03-01,4\n2020-03-08,3\n"
-    assert str(read(f"week_start{rows}").dated_by_ends().dates[0]) == "2020-03-07"
-    assert str(read(f"week_end{rows}").dated_by_ends().dates[0]) == "2020-03-01"
+    assert str(read_table(f"week_start{rows}").dated_by_ends().dates[0]) == "2020-03-07"
+    assert str(read_table(f"week_end{rows}").dated_by_ends().dates[0]) == "2020-03-01"
 
 
-def test_limits_hold_for_the_unpacked_size(read, tmp_path, monkeypatch):
+def test_limits_hold_for_the_unpacked_size(read_table, tmp_path, monkeypatch):
     monkeypatch.setattr(cells, "LARGEST_FILE", 1000)
-    assert "at most 1,000 bytes" in refusal(read, gzip.compress(b"0" * 5000))
+    assert "at most 1,000 bytes" in refusal(read_table, gzip.compress(b"0" * 5000))
     with zipfile.ZipFile(tmp_path / "z", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet", "0" * 5000)
     assert "at most 1,000 bytes" in refusal(eg.read_series, tmp_path / "z")
