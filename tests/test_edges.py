@@ -85,7 +85,7 @@ def test_timed_contacts_with_self_loops_by_chance(read):
 
 
 def test_odd_names(read):
-    assert read("1,1e+05\n100000,2\n").people == 3
+    assert read("1,1e+05\n100000,2\n").people == read("1,1.5E+01\n15,2\n").people == 3
     assert "'teacher' count as people too" in read("1,2\n2,3\n3,teacher\n").notes[-1]
 
 
@@ -215,6 +215,8 @@ def test_an_adjacency_matrix(read, content):
         ("source,target\n1,2\n3,\n", "Line 3 names nobody"),
         ("id,infected_by\n1,0\n2,0\n3,1\n", "Line 2 names nobody"),
         ("infector,infectee\ncommunity,1\ncommunity,2\n", "Line 2 names nobody"),
+        ("id,infected_by\n1,\n2,1\nProvisional\n", "Line 4 holds only"),
+        ("id,infected_by\nann,\nbo,ann\nSource: our survey\n", "Line 4 holds only"),
         ("V1,V2,V3\n0,1,0\n1,0,1\n0,1,0\n", "adjacency matrix"),
         ("0 2 0 0\n2 0 5 0\n0 5 0 1\n0 0 1 0\n", "adjacency matrix"),
         (",young,old\nyoung,7.1,2.2\nold,1.3,4\n", "links everybody"),

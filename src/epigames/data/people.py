@@ -21,7 +21,7 @@ _FROM_OUTSIDE = re.compile(
     r"index([ _]case)?|seed|import(ed)?|community|external|outside|travel", re.IGNORECASE
 )
 _CODE_FOR_NONE = re.compile(r"-(1|9+)")
-_FLOATING = re.compile(r"\d{1,15}[.,]0+|\de\+[01]\d")
+_FLOATING = re.compile(r"\d{1,15}[.,]0+|\d(\.\d+)?[eE]\+[01]\d")
 _DOTTED = re.compile(r"\d+\.\d*[1-9]\d*")
 _GROUPED = re.compile(r"\d\d?(,\d{3})+")
 _LIST_MARK = re.compile(r"[;|,&\n]| and ")
@@ -37,7 +37,8 @@ def people_in(
     # A column that passed through floating point has 7.0 for person 7, and 1e+05 for 100000.
     floating = list(filter(_FLOATING.fullmatch, distinct))
     if floating and not any(map(_DOTTED.fullmatch, distinct)):
-        whole = {name: str(int(float(name.replace(",", ".")))) for name in floating}
+        numbers = {name: float(name.replace(",", ".")) for name in floating}
+        whole = {name: str(int(n)) for name, n in numbers.items() if n.is_integer()}
         sides = [_renamed(side, whole) for side in sides]
 
     headings = [labels[i] if labels and i < len(labels) else "" for i in chosen]
@@ -54,6 +55,8 @@ def people_in(
         sides[own] = _renamed(sides[own], dict.fromkeys(sourceless, ""))
 
     distinct = {*sides[0], *sides[1]}
+    if "" in distinct:
+        _check_no_remark(list(zip(rows, *sides, strict=True)))
     if several := _several(distinct):
         pairs = zip(rows, *sides, strict=True)
         line, name = next((line, name) for line, *two in pairs for name in two if name in several)
@@ -95,8 +98,23 @@ def _no_people(
 
 def _remedy(heading: str) -> str:
     if names_source(heading):
-        return "Name a person who is listed, or leave the cell empty for a case without a source."
+        return "Name a person, remove the line, or leave the cell empty if the case has no source."
     return "Give both people, or remove the line."
+
+
+def _check_no_remark(rows: list[tuple[int, str, str]]) -> None:
+    """A footnote stands alone on its line, as a case without a source does."""
+    linked = {name for _, *pair in rows if all(pair) for name in pair}
+    most_words = max((len(name.split()) for name in linked), default=1)
+    are_numbers = all(map(str.isdecimal, linked))
+    for line, first, second in rows:
+        if (name := first or second) in linked or name.isdecimal():
+            continue
+        if are_numbers or len(name.split()) > most_words or not any(map(str.isalnum, name)):
+            raise InputError(
+                f"Line {line} holds only {shown(name)}, which is unlike the other people. "
+                "Start a remark with #. List a person without contacts twice on one line."
+            )
 
 
 def _several(names: set[str]) -> set[str]:
