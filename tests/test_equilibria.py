@@ -292,3 +292,27 @@ class Spite(eg.MarkovGame):
 )
 def test_bad_variations_are_refused(vary, words):
     assert words in refusal(eg.equilibria, PROTECTION, vary)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("logit", [False, True])
+def test_age_groups_keep_their_sizes(logit):
+    class TwoAges(eg.MarkovGame):
+        name, states, actions = "two-ages", ("Sy", "Iy", "So", "Io"), ("only",)
+        infectious = ("Iy", "Io")
+        defaults = {"initial": {"Iy": 0.01, "So": 0.3}}
+
+        def flows(self, shares, policy):
+            force = 0.4 * (shares["Iy"] + shares["Io"])
+            return {("Sy", "Iy"): force, ("So", "Io"): force, ("Iy", "Sy"): 0.2, ("Io", "So"): 0.1}
+
+        def rewards(self, shares, policy):
+            return dict.fromkeys(self.states, 0)
+
+    # 1 = 0.7·0.4/(0.4·y + 0.2) + 0.3·0.4/(0.4·y + 0.1)
+    force = np.roots([1, 0.3 - 0.4, 0.02 - 0.28 * 0.1 - 0.12 * 0.2]).max()
+    young, old = 0.7 * force / (force + 0.2), 0.3 * force / (force + 0.1)
+    found = eg.equilibria(eg.Scenario(TwoAges), logit=logit)
+    expected = [[0.7, 0, 0.3, 0], [0.7 - young, young, 0.3 - old, old]]
+    np.testing.assert_allclose(found.share, expected, atol=1e-12)
+    assert list(found.stability) == ["unstable", "stable"]

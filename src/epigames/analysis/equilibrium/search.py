@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from epigames.analysis.equilibrium import solvers
+from epigames.analysis.equilibrium.closed_classes import seeded
 from epigames.analysis.equilibrium.solvers import Attempt, Point, Start
 from epigames.core.batching import block_size, compiled, map_blocks, take
 from epigames.core.game import Game
@@ -70,8 +71,7 @@ def _populated(problem: Problem, weights: Any, levels: Any, sharpness: Any) -> S
 
     def one(weights: Any, level: Any) -> Point:
         policy = dict(zip(game.groups, weights / weights.sum(-1, keepdims=True), strict=True))
-        seeded = dict.fromkeys(game.states[1:], level / (len(game.states) - 1))
-        return Point(problem.shares_from(seeded, policy), policy)
+        return Point(seeded(problem, level, policy), policy)
 
     own = Point(problem.start().shares, problem.initial_policy())
     warm = Start(own, solvers.infected_share(game, own) > 0, jnp.inf)

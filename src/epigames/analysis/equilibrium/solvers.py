@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
+from epigames.analysis.equilibrium.closed_classes import normalised
 from epigames.analysis.equilibrium.newton import TOLERANCE, newton
 from epigames.core.game import Game, Policy, Shares
 from epigames.core.model import Model, SocialState
@@ -161,7 +162,7 @@ def _solve(
     def cleared(shares: Shares) -> Shares:
         sick = game.infectious
         kept = {s: jnp.where(start.endemic, x, 0) if s in sick else x for s, x in shares.items()}
-        return game.normalise(kept)
+        return normalised(game, kept, *start.point)
 
     def residual(z: Array) -> Array:
         raw, behaviour = unravel(z)

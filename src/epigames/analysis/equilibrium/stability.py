@@ -10,6 +10,7 @@ from jax.flatten_util import ravel_pytree
 from scipy.linalg import orth
 
 from epigames.analysis.equilibrium.certificate import for_each_point
+from epigames.analysis.equilibrium.closed_classes import normalised
 from epigames.analysis.equilibrium.search import MOST_UNKNOWNS
 from epigames.analysis.equilibrium.solvers import Point
 from epigames.core.batching import compiled, take
@@ -68,12 +69,12 @@ def _logit_jacobian(model: Model, point: Point) -> Any:
 def _projection(model: Model, point: Point) -> Any:
     """A matrix whose range is the directions that stay on the simplex."""
 
-    def normalised(at: Point) -> Point:
+    def confined(at: Point) -> Point:
         masked = {group: rows * model.game.available() for group, rows in at.policy.items()}
         policy = {group: rows / rows.sum(-1, keepdims=True) for group, rows in masked.items()}
-        return Point(model.game.normalise(at.shares), policy)
+        return Point(normalised(model.game, at.shares, *point), policy)
 
-    return _jacobian(normalised, point)
+    return _jacobian(confined, point)
 
 
 def _jacobian(function: Callable[[Point], Point], point: Point) -> Any:

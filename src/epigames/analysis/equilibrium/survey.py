@@ -10,6 +10,7 @@ import numpy as np
 from epigames.analysis import results
 from epigames.analysis.equilibrium import search, settling, solvers
 from epigames.analysis.equilibrium.certificate import Certificate, certify
+from epigames.analysis.equilibrium.closed_classes import seeded
 from epigames.analysis.equilibrium.solvers import Attempt, Point, Start
 from epigames.analysis.equilibrium.stability import UNSTABLE, stability
 from epigames.core.batching import concatenated, take
@@ -137,7 +138,7 @@ class Survey:
         """The game's own guess, and the best response to a world without disease."""
         problem = self.problem.with_values(values)
         game = problem.model.game
-        healthy = problem.shares_from({}, problem.initial_policy())
+        healthy = seeded(problem, 0.0, problem.initial_policy())
         payoffs = game.payoffs(healthy, problem.initial_policy())
         choice = {g: np.where(game.available(), q, -np.inf).argmax(-1) for g, q in payoffs.items()}
         policy: Any = {g: np.eye(game.available().shape[-1])[best] for g, best in choice.items()}
