@@ -218,3 +218,15 @@ def test_a_policy_search_keeps_the_fitted_changes_and_their_draws():
     expected = [left(FIRST | {"day": day}, SECOND) for day in DAYS]
     np.testing.assert_allclose(candidates.batch(point[None], 1)["final_I"][0], expected)
     assert not candidates.scenario_at(point).dropped
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("flags", [(), ("--foresight",)])
+def test_equilibria_warn_only_of_what_the_baseline_lost(cli, flags):
+    scenario = eg.Scenario("distancing", change=[FIRST], variants={"v": {"change": [OWN]}})
+    Path("s.toml").write_text(scenario.to_toml(), encoding="utf-8")
+    command = ("equilibrium", "s.toml", "--json", *flags)
+    done = cli(*command)
+    assert (done.code, warnings(done.err)) == (0, [])
+    [warning] = warnings(cli(*command, "--set", "change=[{day=1, recovery=0.5}]").err)
+    assert "drops change 1 (day = 2, recovery = 0.3)" in warning
