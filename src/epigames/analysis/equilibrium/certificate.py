@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from scipy.special import softmax
 
+from epigames.analysis.equilibrium import ties
 from epigames.analysis.equilibrium.solvers import Point
 from epigames.core.batching import block_size, compiled, map_blocks
 from epigames.core.game import Faults, Game
@@ -15,9 +16,9 @@ from epigames.core.markov import MarkovGame
 from epigames.core.model import Model, SocialState
 
 STATIONARY = 1e-10
-UNEXPLOITABLE = 1e-9  # as a share of the largest reward that anybody gets
 LOGIT_GAP = 1e-8
 MOST_IMPROVEMENTS = 200
+VALUES_ROUNDING = 16  # values come from a linear system, and so round more than a reward does
 
 
 class Certificate(NamedTuple):
@@ -27,8 +28,9 @@ class Certificate(NamedTuple):
         exploitability: The most that a person could gain by deviating alone.
         residual: The largest daily change of a share. For a logit point, or the largest distance
             of the policy from the logit response, if that is more.
-        at_rest: The point is stationary.
+        at_rest: The point is stationary. For a Nash point, the actions in use also pay the same.
         certified: It is an equilibrium too.
+        blur: How far rounding may have displaced it.
         census: The population's share in each state, and place.
     """
 
@@ -36,8 +38,17 @@ class Certificate(NamedTuple):
     residual: np.ndarray
     at_rest: np.ndarray
     certified: np.ndarray
+    blur: np.ndarray
     census: dict[str, np.ndarray]
     faults: Faults
+
+
+class Choices(NamedTuple):
+    """Along (point, group, ..., action). `size` is that of the numbers behind each payoff."""
+
+    policy: np.ndarray
+    payoffs: np.ndarray
+    size: np.ndarray
 
 
 def is_fully_observed(game: Game) -> bool:
@@ -70,37 +81,38 @@ def certify(
     model: Model, points: Point, columns: Mapping[str, np.ndarray], is_logit: bool
 ) -> Certificate:
     game, available = model.game, model.game.available()
-    facts = for_each_point(_facts, model, points, columns, available.size * len(game.groups))
-    policy, payoffs = (_by_group(game, table) for table in (points.policy, facts["payoffs"]))
-    best = payoffs.max(-1, where=available, initial=-np.inf, keepdims=True)
-    shortfall = np.where(available, best - payoffs, 0)
+
+    def facts_at(points: Point) -> dict[str, Any]:
+        return for_each_point(_facts, model, points, columns, available.size * len(game.groups))
+
+    facts, rng = facts_at(points), np.random.default_rng(0)
+    policy, payoffs, size = _choices(game, points, facts)
+    nudged = (_nudged(points, rng) for _ in range(ties.NUDGES))
+    nearby = [_choices(game, other, facts_at(other)).payoffs for other in nudged]
+    gaps = ties.Gaps.of(payoffs, size, nearby, available)
+    shortfall, per_point = gaps.shortfall, (-1, *[1] * (payoffs.ndim - 1))
     if "tables" in facts:
-        rows = np.stack([points.policy[game.group_of[s]] for s in game.states], 1)  # type: ignore[attr-defined]
-        generator, reward = facts["tables"]
-        exploitability = _optimal_gain(generator, reward, rows, facts["discount"])
-        allowed = tolerance(rows, reward)
+        exploitability = _optimal_gain(facts["tables"][0], shortfall, policy, facts["discount"])
     else:
         exploitability = _largest((policy * shortfall).sum(-1))
-        allowed = tolerance(policy, payoffs * available)
     residual = np.max([_largest(drift) for drift in facts["drift"].values()], axis=0)
-    at_rest = residual <= STATIONARY
+    at_rest = (residual <= STATIONARY) & np.isfinite(exploitability)
     if is_logit:
-        sharpness = facts["rationality"].reshape(-1, *[1] * (payoffs.ndim - 1))
+        sharpness = facts["rationality"].reshape(per_point)
         with np.errstate(over="ignore", invalid="ignore"):
             response = softmax(np.where(available, -sharpness * shortfall, -np.inf), axis=-1)
-        gap = _largest(policy - response)
-        residual, certified = np.maximum(residual, gap), at_rest & (gap <= LOGIT_GAP)
+            rounding = sharpness * np.where(gaps.rival, response * gaps.rounding, 0)
+        allowed = LOGIT_GAP + np.minimum(rounding.sum(-1, keepdims=True), ties.MOST_BLUR)
+        certified = at_rest & _everywhere(np.abs(policy - response) <= allowed)
+        residual = np.maximum(residual, _largest(policy - response))
     else:
-        certified = at_rest & (exploitability <= allowed)
-    at_rest &= np.isfinite(exploitability)
-    return Certificate(
-        exploitability, residual, at_rest, certified & at_rest, facts["census"], facts["faults"]
-    )
-
-
-def tolerance(policy: np.ndarray, rewards: np.ndarray) -> np.ndarray:
-    """Per point. A huge penalty on an action that nobody takes must not excuse a real gain."""
-    return UNEXPLOITABLE * _largest(policy * rewards) + np.finfo(float).eps * _largest(rewards)
+        certified = at_rest & _everywhere(gaps.allows(policy))
+        among_used = ties.Gaps.of(payoffs, size, nearby, policy > ties.USED)
+        at_rest &= certified | _everywhere(among_used.allows(policy))
+    blur = _largest(gaps.blur(policy, _largest(gaps.stakes()).reshape(per_point)))
+    faults = facts["faults"] | {ties.BLURRED: certified & (blur > ties.MOST_BLUR)}
+    blur = np.minimum(blur, ties.MOST_BLUR)
+    return Certificate(exploitability, residual, at_rest, certified, blur, facts["census"], faults)
 
 
 def _facts(model: Model, point: Point) -> dict[str, Any]:
@@ -108,33 +120,65 @@ def _facts(model: Model, point: Point) -> dict[str, Any]:
     unmet = {f"{text}.": ~jax.numpy.all(met) for text, met in game.requirements().items()}
     facts = {
         "drift": model.drift(SocialState(*point)).shares,
-        "payoffs": game.payoffs(*point),
         "census": game.census(*point),
         "faults": game.faults(*point) | unmet,
         "rationality": model.settings()["learning.rationality"],
     }
-    if isinstance(game, MarkovGame) and is_fully_observed(game):
-        facts |= {"tables": game.tables(*point), "discount": game.outlook(*point).discount}
-    return facts
+    if isinstance(game, MarkovGame) and game.looks_ahead:
+        facts["discount"] = game.outlook(*point).discount
+        if is_fully_observed(game):
+            return facts | {"tables": game.tables(*point)}
+        facts["values"] = game.values(*point)
+    return facts | {"payoffs": game.payoffs(*point)}
+
+
+def _nudged(points: Point, rng: np.random.Generator) -> Point:
+    return Point(
+        {state: ties.nudged(share, rng) for state, share in points.shares.items()},
+        {group: ties.nudged_policy(rows, rng) for group, rows in points.policy.items()},
+    )
+
+
+def _choices(game: Any, points: Point, facts: Mapping[str, Any]) -> Choices:
+    if "tables" in facts:
+        policy = np.stack([points.policy[game.group_of[state]] for state in game.states], 1)
+        generator, reward = facts["tables"]
+        value, payoffs = _evaluate(generator, reward, policy, facts["discount"])
+        future = np.einsum("nsat,nt->nsa", np.abs(_steered(generator)), np.abs(value))
+    else:
+        policy, payoffs = _by_group(game, points.policy), _by_group(game, facts["payoffs"])
+        if "values" not in facts:
+            return Choices(policy, payoffs, np.abs(payoffs))
+        future = np.abs(_by_group(game, facts["values"]))[..., None]
+    future = np.einsum("n,n...->n...", facts["discount"], future)
+    return Choices(policy, payoffs, np.abs(payoffs) + VALUES_ROUNDING * future)
+
+
+def _steered(generator: np.ndarray) -> np.ndarray:
+    """Less the first action's flows, so that a fate which no choice affects is exactly 0."""
+    return generator - generator[:, :, :1]
+
+
+def _evaluate(
+    generator: np.ndarray, reward: np.ndarray, policy: np.ndarray, discount: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """V^π, and Q^π up to a constant per state, on the dense kernel."""
+    identity, alpha = np.eye(reward.shape[1]), discount[:, None, None]
+    system = (1 - alpha) * identity - alpha * np.einsum("nsa,nsat->nst", policy, generator)
+    value = np.linalg.solve(np.nan_to_num(system), (policy * reward).sum(-1, keepdims=True))[..., 0]
+    return value, reward + alpha * np.einsum("nsat,nt->nsa", _steered(generator), value)
 
 
 def _optimal_gain(
-    generator: np.ndarray, reward: np.ndarray, policy: np.ndarray, discount: np.ndarray
+    generator: np.ndarray, shortfall: np.ndarray, policy: np.ndarray, discount: np.ndarray
 ) -> np.ndarray:
-    """max_s (V* − V^π)[s], with V* by policy iteration on the dense kernel."""
-    identity, alpha = np.eye(reward.shape[1]), discount[:, None, None]
-
-    def advantage(rows: np.ndarray, reward: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        system = (1 - alpha) * identity - alpha * np.einsum("nsa,nsat->nst", rows, generator)
-        value = np.linalg.solve(np.nan_to_num(system), (rows * reward).sum(-1, keepdims=True))
-        q = reward + alpha * np.einsum("nsat,nt->nsa", generator, value[..., 0])
-        return value[..., 0], q - (rows * q).sum(-1, keepdims=True)
-
+    """max_s (V* − V^π)[s], with V* by policy iteration."""
     # With π's advantages as rewards a policy's value is its gain over π, free of cancellation.
-    gains = ahead = advantage(policy, reward)[1]
-    value = np.zeros(reward.shape[:2])
+    gains = ahead = (policy * shortfall).sum(-1, keepdims=True) - shortfall
+    value = np.zeros(gains.shape[:2])
     for _ in range(MOST_IMPROVEMENTS):
-        improved, ahead = advantage(np.eye(reward.shape[2])[ahead.argmax(-1)], gains)
+        greedy = np.eye(gains.shape[2])[ahead.argmax(-1)]
+        improved, ahead = _evaluate(generator, gains, greedy, discount)
         if not np.any(improved > value + 1e-12 * np.abs(value) + 1e-18):
             break
         value = np.maximum(improved, value)
@@ -143,6 +187,10 @@ def _optimal_gain(
 
 def _by_group(game: Game, table: Mapping[str, Any]) -> np.ndarray:
     return np.stack([table[group] for group in game.groups], axis=1)
+
+
+def _everywhere(holds: np.ndarray) -> np.ndarray:
+    return _largest(~holds) == 0
 
 
 def _largest(values: np.ndarray) -> np.ndarray:

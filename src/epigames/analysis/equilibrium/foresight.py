@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from epigames.analysis import results
-from epigames.analysis.equilibrium import plans
-from epigames.analysis.equilibrium.certificate import STATIONARY, is_fully_observed, tolerance
+from epigames.analysis.equilibrium import plans, ties
+from epigames.analysis.equilibrium.certificate import STATIONARY, is_fully_observed
 from epigames.analysis.equilibrium.horizon import Course, Horizon
 from epigames.analysis.trajectories import figure_description, with_dates
 from epigames.core.batching import compiled
@@ -34,7 +34,6 @@ class Appraisal(NamedTuple):
     exploitability: float
     residual: float
     total_reward: float
-    certified: bool
 
 
 def foresight(
@@ -55,15 +54,17 @@ def foresight(
     scenario = as_scenario(scenario).set(variants={})
     horizon, seed = _horizon(scenario, discounted), checked("seed", seed, SEED)
     best: Any = None
+    certified = False
     for plan in plans.candidates(horizon, _shape(horizon), seed):
         found = _appraise(horizon, plan)
-        if best is None or found.certified or not best.exploitability <= found.exploitability:
+        certified = _is_equilibrium(horizon, found)
+        if best is None or certified or not best.exploitability <= found.exploitability:
             best = found
-        if best.certified:
+        if certified:
             break
     if not np.isfinite(best.exploitability):
         raise ComputationError(NOT_FINITE)
-    if not best.certified:
+    if not certified:
         raise ComputationError(
             "No equilibrium could be certified. Try another seed, or fewer days.",
             _labelled(scenario, {"attempt": best}).squeeze("run"),
@@ -128,18 +129,46 @@ def _course(horizon: Horizon, plan: Any) -> Course:
 def _appraise(horizon: Horizon, plan: np.ndarray) -> Appraisal:
     """The certificate, by backward induction in NumPy that shares nothing with the searches."""
     plan = plan / plan.sum(-1, keepdims=True)
-    shares, kernel, reward, discount, faults = jax.device_get(_course(horizon, plan))
+    course = jax.device_get(_course(horizon, plan))
+    shares, kernel, reward, discount, faults = course
     results.raise_on_fault({k: v.any(0) for k, v in faults.items()}, horizon.problem.model.game)
-    best = own = np.zeros(shares.shape[1])
+    q, own, loss = _best_action_values(course), *np.zeros((2, shares.shape[1]))
     with np.errstate(over="ignore", invalid="ignore"):
+        shortfall = q.max(-1, keepdims=True) - q
         for t in reversed(range(len(plan))):
-            best = (reward[t] + discount[t] * kernel[t] @ best).max(-1)
             own = (plan[t] * (reward[t] + discount[t] * kernel[t] @ own)).sum(-1)
-        gain = max(float(shares[0] @ (best - own)), 0.0)
+            # V* − V^π is the value of the shortfalls, and is so free of cancellation.
+            loss = (plan[t] * (shortfall[t] + discount[t] * kernel[t] @ loss)).sum(-1)
+        gain = float(shares[0] @ loss)
     following = np.einsum("ts,tsa,tsau->tu", shares, plan, kernel)
     residual = float(np.abs(following[:-1] - shares[1:]).max())
-    certified = gain <= tolerance(plan[None], reward[None])[0] and residual <= STATIONARY
-    return Appraisal(plan, shares, gain, residual, float(shares[0] @ own), bool(certified))
+    return Appraisal(plan, shares, gain, residual, float(shares[0] @ own))
+
+
+def _is_equilibrium(horizon: Horizon, found: Appraisal) -> bool:
+    """Whether people take only best actions, at each step and in each state that anybody is in."""
+    rng = np.random.default_rng(0)
+    nudged = (ties.nudged_policy(found.plan[None], rng)[0] for _ in range(ties.NUDGES))
+    courses = (jax.device_get(_course(horizon, plan)) for plan in (found.plan, *nudged))
+    q, *nearby = (_best_action_values(course) for course in courses)
+    gaps, occupied = ties.Gaps.of(q, np.abs(q), nearby, True), found.shares > 0
+    if not (found.residual <= STATIONARY and gaps.allows(found.plan)[occupied].all()):
+        return False
+    # The last step's stakes are the rewards' own, which a huge cost of another state leaves alone.
+    stakes = gaps.stakes()
+    if gaps.blur(found.plan, stakes[-1].max() or stakes.max())[occupied].max() > ties.MOST_BLUR:
+        raise InputError(ties.BLURRED)
+    return True
+
+
+def _best_action_values(course: Course) -> np.ndarray:
+    """Q*[t, s, a]."""
+    q, best = np.array(course.reward), np.zeros(course.shares.shape[1])
+    with np.errstate(over="ignore", invalid="ignore"):
+        for t in reversed(range(len(q))):
+            q[t] += course.discount[t] * course.kernel[t] @ best
+            best = q[t].max(-1)
+    return q
 
 
 def _labelled(scenario: Scenario, runs: dict[str, Appraisal]) -> xr.Dataset:

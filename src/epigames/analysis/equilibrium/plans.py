@@ -17,6 +17,7 @@ BATCH = 8
 SWEEP_ROUNDS, SWEEPS = 12, 15
 GRADIENT_ROUNDS, GRADIENT_STEPS = 30, 300
 PLANNER_STEPS = 400
+DWARFED = 0.01
 
 
 def candidates(horizon: Horizon, shape: tuple[int, ...], seed: int) -> Iterator[np.ndarray]:
@@ -31,14 +32,15 @@ def candidates(horizon: Horizon, shape: tuple[int, ...], seed: int) -> Iterator[
     for _ in range(SWEEP_ROUNDS):
         plans, values, best = _sweep(horizon, plans, values, np.geomspace(0.03, 1, BATCH))
         yield np.asarray(best)
+    unit = _units(horizon, _random_plans(np.random.default_rng(seed), shape))
     for round_ in range(GRADIENT_ROUNDS):
         if round_ % 5 == 0:
             plans = _random_plans(rng, shape)
             sizes = np.exp(rng.uniform(np.log(0.03), np.log(20), BATCH))
-        plans, best = _extragradient(horizon, plans, sizes)
+        plans, best = _extragradient(horizon, plans, sizes, unit)
         yield np.asarray(best)
         if best.size <= MOST_UNKNOWNS:
-            yield np.asarray(_polish(horizon, best))
+            yield np.asarray(_polish(horizon, best, unit))
 
 
 def best_for_all(horizon: Horizon, equilibrium: np.ndarray, seed: int) -> np.ndarray:
@@ -53,11 +55,19 @@ def _random_plans(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarra
     return rng.dirichlet(np.ones(shape[-1]), (BATCH, *shape[:-1]))
 
 
-def _shortfall(horizon: Horizon, plan: Array) -> Array:
-    """How much less than the best each action is worth, in units of the largest reward."""
-    course = horizon.course(plan)
-    q = horizon.action_values(course)
-    return (q.max(-1, keepdims=True) - q) / jnp.maximum(jnp.abs(course.reward).max(), 1e-300)
+def _shortfall(horizon: Horizon, plan: Array, unit: Any) -> Array:
+    """How much less than the best each action is worth."""
+    q = horizon.action_values(horizon.course(plan))
+    return (q.max(-1, keepdims=True) - q) / unit
+
+
+@compiled
+def _units(horizon: Horizon, plans: Any) -> Array:
+    """Per state, the largest reward; or its two best actions' gap, if that reward dwarfs it."""
+    largest = jnp.abs(jax.vmap(horizon.course)(plans).reward).max()
+    ranked = jnp.sort(jax.vmap(lambda plan: _shortfall(horizon, plan, 1))(plans))
+    stake = ranked[..., :2].max((0, 1, 3))[None, :, None]
+    return jnp.where((stake > 0) & (stake < DWARFED * largest), stake, jnp.maximum(largest, 1e-300))
 
 
 @compiled
@@ -78,24 +88,24 @@ def _sweep(horizon: Horizon, plans: Any, values: Any, dampings: Any) -> Any:
 
 
 @compiled
-def _extragradient(horizon: Horizon, plans: Any, sizes: Any) -> Any:
+def _extragradient(horizon: Horizon, plans: Any, sizes: Any, unit: Any) -> Any:
     def from_start(plan: Array, size: Array) -> Any:
         def once(_: Array, plan: Array) -> Array:
-            ahead = project(plan - size * _shortfall(horizon, plan))
-            return project(plan - size * _shortfall(horizon, ahead))
+            ahead = project(plan - size * _shortfall(horizon, plan, unit))
+            return project(plan - size * _shortfall(horizon, ahead, unit))
 
         plan = jax.lax.fori_loop(0, GRADIENT_STEPS, once, plan)
-        return plan, jnp.sum(plan * _shortfall(horizon, plan))
+        return plan, jnp.sum(plan * _shortfall(horizon, plan, unit))
 
     plans, regrets = jax.vmap(from_start)(plans, sizes)
     return plans, plans[jnp.nanargmin(regrets)]
 
 
 @compiled
-def _polish(horizon: Horizon, plan: Array) -> Array:
+def _polish(horizon: Horizon, plan: Array, unit: Any) -> Array:
     def residual(flat: Array) -> Array:
         rows = flat.reshape(plan.shape)
-        return (project(rows - 0.1 * _shortfall(horizon, rows)) - rows).ravel()
+        return (project(rows - 0.1 * _shortfall(horizon, rows, unit)) - rows).ravel()
 
     def confine(old: Array, new: Array) -> tuple[Array, Array]:
         return project(new.reshape(plan.shape)).ravel(), jnp.array(False)

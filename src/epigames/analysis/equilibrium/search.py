@@ -117,8 +117,9 @@ def distinct(found: Attempt) -> np.ndarray:
     return keep
 
 
-def repeats(row: np.ndarray, points: Point, tolerance: float) -> np.ndarray:
-    """Which points lie near an earlier one of their row. Rows must be in order."""
+def repeats(row: np.ndarray, points: Point, tolerance: Any) -> np.ndarray:
+    """Which points lie within their tolerance of an earlier one of their row. Rows are in order."""
+    tolerance = np.broadcast_to(tolerance, row.shape)
     leaves = jax.tree.leaves(points)
     flat = np.hstack([leaf.reshape(len(row), math.prod(leaf.shape[1:])) for leaf in leaves])
     repeated, later = np.zeros(len(row), dtype=bool), np.arange(len(row))
@@ -127,5 +128,5 @@ def repeats(row: np.ndarray, points: Point, tolerance: float) -> np.ndarray:
         later = later[(row[later] == row[later - back]) & ~repeated[later]]
         if not len(later):
             break
-        repeated[later] = (np.abs(flat[later] - flat[later - back]) < tolerance).all(1)
+        repeated[later] = np.abs(flat[later] - flat[later - back]).max(1) < tolerance[later]
     return repeated

@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from epigames.analysis import results
 from epigames.analysis.equilibrium.solvers import Point
+from epigames.analysis.equilibrium.ties import ROUNDING
 from epigames.core.batching import compiled
 from epigames.core.game import Flows, Game
 from epigames.core.learning import Menu, TargetRule
@@ -71,12 +72,20 @@ def _end_of_run(problem: Problem, legs: Legs) -> Any:
     return point, model.infected(outcome.state), outcome.faults
 
 
+def _among_the_best(payoffs: Any, available: np.ndarray) -> Any:
+    """1 or 0. The rule's own ties are wider than the certificate's, where costs are extreme."""
+    best = jnp.max(payoffs, -1, where=available, initial=-jnp.inf, keepdims=True)
+    return (best - payoffs <= ROUNDING * jnp.abs(best)).astype(float)
+
+
 @compiled
 def _relax(game: MarkovGame, response: TargetRule, point: Point) -> Point:
     def revise(carry: tuple[Point, Any, Any]) -> tuple[Point, Any, Any]:
         (shares, policy), count, _ = carry
-        payoffs = game.payoffs(shares, policy)
-        target = {g: response.target(Menu(policy[g], payoffs[g], game.available())) for g in policy}
+        payoffs, available = game.payoffs(shares, policy), game.available()
+        if not response.continuous:
+            payoffs = {group: _among_the_best(q, available) for group, q in payoffs.items()}
+        target = {g: response.target(Menu(policy[g], payoffs[g], available)) for g in policy}
         change = jax.tree.map(jnp.subtract, target, policy)
         # Full best responses are policy iteration. Logit ones would overshoot.
         damping = 0.5 if response.continuous else 1.0

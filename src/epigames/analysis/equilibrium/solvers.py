@@ -18,6 +18,7 @@ from epigames.core.game import Game, Policy, Shares
 from epigames.core.model import Model, SocialState
 
 VANISHED = 1e-11  # an endemic share below this is given up, and a used action keeps this much
+LEAST_STAKE = 1e-4  # as a share of the payoffs, so that their rounding passes Newton's tolerance
 NEARLY_RATIONAL = 1e8
 GROWTH_OF_RATIONALITY = 2.5
 LINE_SEARCH = (1.0, 0.5, 0.2, 0.05, 0.01)
@@ -35,7 +36,7 @@ class Start(NamedTuple):
 
     Attributes:
         point: Actions that its policy leaves out stay out, in a search for Nash points.
-        sharpness: The rationality at which a logit search begins, times the size of the payoffs.
+        sharpness: The rationality at which a logit search begins, times the payoffs' stakes.
     """
 
     point: Point
@@ -52,11 +53,8 @@ def on_support(model: Model, start: Start) -> Attempt:
     """A stationary state at which all the actions that the start uses pay the same."""
     game = model.game
     support = {group: rows > 0 for group, rows in start.point.policy.items()}
-    sizes = {
-        group: jnp.max(jnp.abs(payoffs), where=support[group], initial=0)
-        for group, payoffs in game.payoffs(*start.point).items()
-    }
-    scale = {group: jnp.where(size > 0, size, 1) for group, size in sizes.items()}
+    stakes = {g: _stake(q, support[g]) for g, q in game.payoffs(*start.point).items()}
+    scale = {group: jnp.where(stake > 0, stake, 1) for group, stake in stakes.items()}
 
     def decode(rows: Policy) -> Policy:
         used = {group: jnp.where(support[group], rows[group], 0) for group in rows}
@@ -137,8 +135,15 @@ def through_logit(model: Model, start: Start) -> Attempt:
 
 
 def payoff_scale(game: Game, point: Point) -> Array:
-    largest = jnp.abs(ravel_pytree(game.payoffs(*point))[0]).max()
+    largest = jnp.array([_stake(q, game.available()) for q in game.payoffs(*point).values()]).max()
     return jnp.where(largest > 0, largest, 1)
+
+
+def _stake(payoffs: Array, among: Any) -> Array:
+    """The widest gap between actions, which a cost that they all share leaves alone."""
+    highest = jnp.max(payoffs, -1, where=among, initial=-jnp.inf, keepdims=True)
+    stakes = jnp.maximum(highest - payoffs, LEAST_STAKE * jnp.abs(payoffs))
+    return jnp.max(stakes, where=among, initial=0)
 
 
 def infected_share(game: Game, point: Point) -> Array:

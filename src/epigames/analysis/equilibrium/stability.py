@@ -51,7 +51,11 @@ def stability(
 
 def _replicator_jacobian(model: Model, point: Point) -> Any:
     def field(at: Point) -> Point:
-        payoffs = model.game.payoffs(*at)
+        # Less those of an action in use, or the rounding of a shared cost would drown the rest.
+        payoffs = {
+            g: q - jnp.take_along_axis(q, point.policy[g].argmax(-1, keepdims=True), -1)
+            for g, q in model.game.payoffs(*at).items()
+        }
         imitation = {
             g: model.rule.rate * rows * (payoffs[g] - jnp.sum(rows * payoffs[g], -1, keepdims=True))
             for g, rows in at.policy.items()

@@ -13,6 +13,7 @@ from epigames.analysis.equilibrium.certificate import Certificate, certify
 from epigames.analysis.equilibrium.closed_classes import seeded
 from epigames.analysis.equilibrium.solvers import Attempt, Point, Start
 from epigames.analysis.equilibrium.stability import UNSTABLE, stability
+from epigames.analysis.equilibrium.ties import USED
 from epigames.core.batching import concatenated, take
 from epigames.core.model import Model
 from epigames.core.rules import BestResponse, Logit
@@ -21,8 +22,8 @@ from epigames.scenario import replacing
 from epigames.scenario.scenario import Scenario
 
 ENDEMIC = 1e-12
-USED = 1e-9
 SAME_POINT = 1e-7
+BLURS_APART = 10  # nearer points may be one, which rounding has scattered
 MOST_ROWS_DESCRIBED = 4
 
 
@@ -82,7 +83,8 @@ class Survey:
         proof = found.certificate
         order = (proof.exploitability + proof.residual, ~proof.certified, ~proof.at_rest, found.row)
         found = take(np.lexsort(order), found)
-        found = take(~search.repeats(found.row, found.point, SAME_POINT), found)
+        near = np.maximum(SAME_POINT, BLURS_APART * found.certificate.blur)
+        found = take(~search.repeats(found.row, found.point, near), found)
         return take(self._one_of_each_continuum(found), found)
 
     def _judged(
