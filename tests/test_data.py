@@ -29,6 +29,7 @@ SAVED = {
     "german": table("%d.%m.%Y", ";", ".", "."),
     "swiss": table("%Y%m%d", "|", "'", "-"),
     "timestamps": table("%Y-%m-%dT18:00:00+01:00", missing="X"),
+    "sas": table("%d%b%Y:10:00:00"),
     "words": table("%B %d, %Y", missing="<5"),
     "packed words": table("%d%b%Y"),
     "parts": table("%Y,%m,%d", ";", header=("year,month,day", "cases")).replace(";", ","),

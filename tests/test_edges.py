@@ -189,6 +189,7 @@ def test_from_and_to_may_head_fractions_or_people(read):
     [
         (FAULTS / "edges-matrix.csv").read_text(),
         '"a" "b" "c"\n"a" 0 1 0\n"b" 1 0 1\n"c" 0 1 0\n',
+        ",a,b,c\na,-,1,0\nb,1,-,1\nc,0,1,NA\n",
         "name;c;a;b\na;;;2,5\nb;1\nc\n",
     ],
 )
@@ -210,13 +211,25 @@ def test_an_adjacency_matrix(read, content):
         ((FAULTS / "edges-unknown-is-a-person.csv").read_text(), "Line 3 names nobody"),
         *(
             (f"source,target\n1,2\n{cell},3\n{cell},4\n", "Line 3 names nobody")
-            for cell in ("NA", "Unknown", "(unknown)", "not known", "unbekannt", "??", "-999")
+            for cell in (
+                "NA",
+                "Unknown",
+                "(unknown)",
+                "not known",
+                "k.A.",
+                "unbekannt",
+                "??",
+                "-999",
+            )
         ),
         ("source,target\n1,2\n3,\n", "Line 3 names nobody"),
         ("id,infected_by\n1,0\n2,0\n3,1\n", "Line 2 names nobody"),
         ("infector,infectee\ncommunity,1\ncommunity,2\n", "Line 2 names nobody"),
         ("id,infected_by\n1,\n2,1\nProvisional\n", "Line 4 holds only"),
         ("id,infected_by\nann,\nbo,ann\nSource: our survey\n", "Line 4 holds only"),
+        ("id,infected_by\nA1,trip abroad\nA2,A1\n", "Line 2 names nobody"),
+        ("id,infected_by\nA1,\nA2,A1?\n", "Line 3 names nobody"),
+        (",a,b\na,,x\nb,x,\n", "adjacency matrix"),
         ("V1,V2,V3\n0,1,0\n1,0,1\n0,1,0\n", "adjacency matrix"),
         ("0 2 0 0\n2 0 5 0\n0 5 0 1\n0 0 1 0\n", "adjacency matrix"),
         (",young,old\nyoung,7.1,2.2\nold,1.3,4\n", "links everybody"),

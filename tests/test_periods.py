@@ -91,6 +91,14 @@ def test_a_setting_follows_a_series_in_each_values_own_period(tmp_path):
         assert spreads.tolist() == [True] * 7 + [False] * 7 + [True] * 7
 
 
+def test_a_measure_that_is_dated_by_its_start_is_known_from_then(tmp_path):
+    (tmp_path / "m.csv").write_text("start,v\n2021-01-03,0.1\n2021-01-20,0.3\n2021-04-01,0.1\n")
+    scenario = SIS.set(series={"recovery": {"file": str(tmp_path / "m.csv")}})
+    data = eg.read_series(FITS / "trailing-na.csv")
+    past = Calibration(scenario, data, PEOPLE, origin=datetime.date(2021, 2, 6))
+    assert past.scenario["series"]["parameters.recovery"]["values"] == [0.1, 0.3]
+
+
 def test_the_baseline_knows_no_change_across_a_gap():
     data = eg.read_series(FITS / "baseline-gap.csv")
     result = eg.backtest(SIS, data, population=PEOPLE, origins=1, effort=0.02)

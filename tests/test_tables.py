@@ -1,7 +1,9 @@
 """Tables that are easily misread. Each is read exactly, or refused with its cause."""
 
 import csv
+import datetime
 import io
+import itertools
 import json
 import random
 
@@ -106,6 +108,18 @@ def test_the_notes_account_for_every_line_and_column(read_table):
         ("period,n\n202401,5\n202402,7\n202403,2\n", "could be a week or a month"),
         ("date,n\n1 listopada 2024,5\n2 listopada 2024,7\n", "different languages"),
         ("date,n\n2024-11-03,5\n2024-12-03,7\n2024-03-13,2\n2024-03-14,1\n", "swapped"),
+        ("year,week,n\n2023,50,5\n2023,51,7\n2023,2,2\n2023,3,1\n", "not its season's"),
+        ("year,week,n\n2023,2,5\n2023,1,7\n2023,52,2\n2023,51,1\n", "not its season's"),
+        ("season,n\n2022/23,10\n2023/24,30\n", "calendar year"),
+        ("season,week,n\n2023/24,40,10\n2023/24,41,30\n", "calendar year"),
+        ("case_no,onset\n1,2024-03-01\n2,2024-03-02\n3,2024-03-05\n", "--count-rows"),
+        ("from,to,n\n2024-01-01,2024-01-14,1\n2024-01-08,2024-01-21,3\n", "overlap"),
+        (
+            "date,n\n"
+            + "".join(f"2024-{d},1\n" for d in ("01-06", "01-13", "01-27", "02-10", "02-24")),
+            "--period since-last",
+        ),
+        ("place,2024-03-01,2024-03-02,March 3\nhere,5,7,2\n", "among the dates"),
         ("place,2024-03-01,2024-03-0x,2024-03-03\nhere,5,7,2\n", "among the dates"),
     ],
 )
@@ -140,6 +154,101 @@ def test_a_long_line_list_is_counted(read_table):
     series = read_table("id,onset,sex,age\n" + "".join(rows), count_rows=True, where={"sex": "F"})
     assert series.values == tuple(cases.count((day, "F")) for day in (1, 2, 3, 4))
     assert f"without a date are left out: {cases.count((None, 'F'))}," in " ".join(series.notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "undated"),
+    [
+        ("id,onset,sex|C1,,m|C2,,f|C3,2024-03-02,f|C4,2024-02-14,m|C5,2024-02-20,m", 2),
+        ("name,onset,note|Bo,2024-03-02,|Max,,all well|Cy,2024-02-14,|Di,2024-02-20,|Total,,3", 1),
+    ],
+)
+def test_a_line_list_loses_no_case(read_table, text, undated):
+    series = read_table(text.replace("|", "\n"), count_rows=True)
+    assert sum(series.values) == 3
+    assert f"without a date are left out: {undated}," in " ".join(series.notes)
+    vague = text.replace("|", "|Ann,early March,f|", 1).replace("|", "\n")
+    assert "Line 2 looks like data" in refusal(read_table, vague, count_rows=True)
+
+
+def test_a_line_list_may_have_one_column(read_table):
+    text = "onset\n" + "2024-03-01\n" * 9
+    assert read_table(text, count_rows=True).values == (9,)
+    assert "Line 11 looks like data" in refusal(read_table, text + "12 March\n", count_rows=True)
+
+
+def test_a_code_for_missing_is_no_correction(read_table):
+    assert read_table(THREE_DAYS.replace(",7", ",-999").replace(",2", ",-2")).values == (
+        5,
+        None,
+        -2,
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        ("week_ending,n|2024-01-13,1|2024-01-27,2", {}, "01-07 01-13,01-21 01-27"),
+        ("date,n|2024-01-13,1|2024-01-27,2", {"period": "week"}, "01-07 01-13,01-21 01-27"),
+        ("date,week,n|2024-01-13,2,1|2024-01-27,4,2", {}, "01-07 01-13,01-21 01-27"),
+        ("date,week,n|2024-01-11,2,1|2024-01-18,3,2", {"weeks": "iso"}, "01-08 01-14,01-15 01-21"),
+        ("month,n|2024-01-01,1|2024-03-01,2", {}, "01-01 01-31,03-01 03-31"),
+        ("month,n|Jan-24,1|Feb-24,2", {}, "01-01 01-31,02-01 02-29"),
+        (
+            "year,month,date,n|2024,1,2024-01-15,1|2024,2,2024-02-15,2",
+            {},
+            "01-01 01-31,02-01 02-29",
+        ),
+        ("Sterbewoche,n|2024-02,1|2024-03,2", {}, "01-07 01-13,01-14 01-20"),
+        ("onset_year,onset_week,n|2024,2,1|2024,3,2", {}, "01-07 01-13,01-14 01-20"),
+        (
+            "von,bis,n|2024-01-01,2024-01-07,1|2024-01-15,2024-02-20,2",
+            {},
+            "01-01 01-07,01-15 02-20",
+        ),
+        (
+            "start,end,n|2024-01-01,2024-01-08,1|2024-01-08,2024-01-15,2",
+            {},
+            "01-01 01-07,01-08 01-14",
+        ),
+        (
+            "date,week_end,n|2024-01-01,2024-01-07,1|2024-01-08,2024-01-14,2",
+            {},
+            "01-01 01-07,01-08 01-14",
+        ),
+        ("Date (data from us),n|2024-01-13,1|2024-01-20,2", {}, "01-07 01-13,01-14 01-20"),
+        (
+            "onset,n|2024-03-01,1|2024-03-04,2|2024-03-09,1",
+            {},
+            "03-01 03-01,03-04 03-04,03-09 03-09",
+        ),
+        (
+            "date,n|2024-01-13,1|2024-01-20,1|2024-02-03,2",
+            {"period": "since-last"},
+            "01-07 01-13,01-14 01-20,01-21 02-03",
+        ),
+    ],
+)
+def test_what_the_table_or_an_option_says_of_periods_holds(read_table, text, options, expected):
+    series = read_table(text.replace("|", "\n"), **options)
+    known = [period for period, value in series.reports() if value is not None]
+    assert ",".join(f"{p.first:%m-%d} {p.last:%m-%d}" for p in known) == expected
+
+
+@pytest.mark.parametrize(
+    ("days", "lengths"),
+    [
+        ([0, 7, 14, 29, 35, 42, 49], [7, 7, 7, 8, 6, 7, 7]),  # one is absent, and the next late
+        ([*range(10), 16, 23], [1] * 10 + [7, 7]),  # daily reports have just turned weekly
+        ([0, 6, 15, 32, 34, 35, 36, 37, 38], [1] * 9),  # an outbreak's first, scattered cases
+    ],
+)
+def test_the_rhythm_of_reports(read_table, days, lengths):
+    first = datetime.date(2024, 1, 6)
+    rows = "".join(f"{first + datetime.timedelta(day)},1\n" for day in days)
+    reports = read_table(f"date,n\n{rows}").reports()
+    assert [period.days for period, value in reports if value] == lengths
+    assert all((b.first - a.last).days == 1 for (a, _), (b, _) in itertools.pairwise(reports))
 
 
 def spans(series):

@@ -37,6 +37,12 @@ class Reading:
     dated: Annotated[
         Text, valued("--dated", "start|end", "Which end of its period a date marks.")
     ] = None
+    period: Annotated[
+        Text,
+        valued(
+            "--period", "LENGTH", "What a value covers: day, week, fortnight, month, since-last."
+        ),
+    ] = None
     first: Annotated[Text, valued("--from", "DATE", "The first date to keep.")] = None
     last: Annotated[Text, valued("--to", "DATE", "The last date to keep.")] = None
     date_column: Annotated[Text, valued("--date-column", "NAME", "If several hold dates.")] = None

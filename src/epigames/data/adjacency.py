@@ -25,8 +25,14 @@ def as_matrix(rows: Rows, notes: list[str]) -> Network | None:
     has_corner = len(top) > len(body) and not top[0].isdigit()
     if not has_corner and any(len(row) != len(top) + 1 for row in body):
         return None
-    if (entries := _numbers([down[name] for name in across], len(across))) is None:
-        return None
+    # The diagonal gives no edge, and is often marked as void.
+    lines = [
+        [c if i != k else "" for i, c in enumerate(down[name])] for k, name in enumerate(across)
+    ]
+    if (entries := _numbers(lines, len(across))) is None:
+        raise InputError(
+            "This is an adjacency matrix, but not of numbers alone. Give 1 or 0 for each pair."
+        )
     if (entries + np.eye(len(entries))).all() and set(entries.flat) - {0, 1}:
         raise InputError(
             "This matrix links everybody, as one of distances or of mixing between groups does. "

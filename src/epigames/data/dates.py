@@ -15,7 +15,9 @@ ORDERS = (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)
 SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 
 _ZONE = r"(?: ?(?:[-+]\d\d(?::?\d\d)?|[A-Za-z][A-Za-z./_]*+|\([^()]*\))){0,4}"
-_TIME = re.compile(rf"(?:T|,? +(?:at |um |à )?)\d{{1,2}}:\d\d(?::\d\d(?:[.,]\d+)?)?{_ZONE}$")
+_TIME = re.compile(
+    rf"(?:T|(?<=\d{{4}}):|,? +(?:at |um |à )?)\d{{1,2}}:\d\d(?::\d\d(?:[.,]\d+)?)?{_ZONE}$"
+)
 _LEADING_WORD = re.compile(r"([^\W\d]+)(?:-feira)?\.?,? ")
 _EAST_ASIAN = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일](?: ?\(\w\))?")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")

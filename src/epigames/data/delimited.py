@@ -30,7 +30,8 @@ def separator_of(text: str) -> str:
 
     scores = {separator: lines_alike(separator) for separator in "\t;|,"}
     best = max(scores.values())
-    if lines_alike(" ") > (best if best < 2 else 10 * best):
+    lines = sum(map(bool, sample.split("\n", 200)[:200]))
+    if lines_alike(" ") > max(best if best < 2 else 10 * best, lines / 4):
         return " "
     return next(separator for separator, score in scores.items() if score >= 0.7 * best)
 

@@ -11,14 +11,14 @@ MARKS = {".": "point", ",": "comma"}
 
 _MISSING = re.compile(
     r"|\.{1,3}|…|[-–—]{1,3}|[:?/]|n/?a|n\.a\.?|<na>|nan|null|\\n|none|missing|n\.?[dr]\.?|k\. ?a\.?"
-    r"|no data|not (?:available|reported|applicable)|#(?:n/a|nv|[a-zä/0]+[!?])"
+    r"|no data|not (?:available|reported|applicable)|#(?:n/[ad]|nv|[¡¿]?[a-zä/0]+[!?])"
     rf"|{re.escape(UNCALCULATED)}",
     re.IGNORECASE,
 )
 _SUPPRESSED = re.compile(
     r"(?:[<≤]=?|(?:less|fewer) than|under) ?\d+\*?|[01] ?(?:[-–]|to) ?(?:[2-9]|1\d)"
     r"|\*{1,5}|[~^†‡xsc]|\[[a-z]\]|\([a-z]\)|supp\.?|(?:data )?suppressed|redacted|masked|withheld"
-    r"|censored|confidential|-9{3,}(?:[.,]0+)?",
+    r"|censored|confidential|n\.?p\.?|ds|\.\.c|-9{3,}(?:[.,]0+)?",
     re.IGNORECASE,
 )
 
@@ -91,9 +91,9 @@ def parse_numbers(
 
 
 def _suppressed(column: list[str]) -> set[str]:
-    """Among other negative numbers, -999 is a number too."""
+    """Among other negative numbers of its size, -999 is a number too."""
     marks = set(filter(is_suppressed, column))
-    if any(cell[:1] == "-" and readings(cell) for cell in set(column) - marks):
+    if any(value < -99 for cell in set(column) - marks for value in readings(cell).values()):
         return {cell for cell in marks if not readings(cell)}
     return marks
 

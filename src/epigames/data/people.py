@@ -13,8 +13,10 @@ _MISSING = re.compile(
 _NOBODY = re.compile(
     r"\W*(total|unknown([ _](source|contact|person|case))?|unk|missing|unidentified|unspecified"
     r"|undefined|anonymous|tbd|nobody|no[ _](one|contacts?|data|source)"
-    r"|not[ _](known|available|recorded|reported|applicable|identified)|unbekannt|onbekend"
-    r"|inconnue?|desconocid[oa]|desconhecid[oa]|sconosciut[oa]|ignot[oa]|okänd|ukjent|ukendt)\W*",
+    r"|not[ _](known|available|recorded|reported|applicable|identified|stated)"
+    r"|unbekannt|onbekend"
+    r"|inconnue?|desconocid[oa]|desconhecid[oa]|sconosciut[oa]|ignot[oa]|okänd|ukjent|ukendt"
+    r"|nicht bekannt|keine?r?|aucune?|ningun[oa]|nessun[oa]|k\. ?a|n\. ?n|n/k)\W*(\(.*\))?",
     re.IGNORECASE,
 )
 _FROM_OUTSIDE = re.compile(
@@ -24,7 +26,7 @@ _CODE_FOR_NONE = re.compile(r"-(1|9+)")
 _FLOATING = re.compile(r"\d{1,15}[.,]0+|\d(\.\d+)?[eE]\+[01]\d")
 _DOTTED = re.compile(r"\d+\.\d*[1-9]\d*")
 _GROUPED = re.compile(r"\d\d?(,\d{3})+")
-_LIST_MARK = re.compile(r"[;|,&\n]| and ")
+_LIST_MARK = re.compile(r"[;|,&\n]| (?:and|or|und|oder|et|ou) ")
 _WEAK_MARK = re.compile(r"[/+ ]")
 
 
@@ -89,11 +91,18 @@ def _no_people(
     outside = set(filter(_FROM_OUTSIDE.fullmatch, words))
     if names_source(heading) and names_case(other_heading):
         listed = set(others)
-        return missing | (outside - listed), nobody | ({"0"} & set(cells) - listed)
+        sourceless, shapes = missing | (outside - listed), set(map(_shape, listed))
+        strangers = set(cells) - listed - sourceless - {w for w in words if _LIST_MARK.search(w)}
+        return sourceless, nobody | {s for s in strangers if s == "0" or _shape(s) not in shapes}
     if names_infector(heading):
         return missing, nobody | (outside - set(others))
     sourceless = {""} if names_source(heading) else set()
     return sourceless, (missing | nobody) - sourceless
+
+
+def _shape(name: str) -> str:
+    """What ids of one kind share: A1 and B27 are both a9."""
+    return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", name))
 
 
 def _remedy(heading: str) -> str:

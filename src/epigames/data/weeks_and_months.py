@@ -17,7 +17,7 @@ WEEK, MONTH, EITHER = "week", "month", "week or month"
 WEEK_SYSTEMS = {"mmwr": "cdc", "iso": "iso"}
 WEEK_WORDS = (
     "week|weeks|wk|woche|kw|semaine|semana|settimana|vecka|uke|uge|viikko|tydzien|tyden|tyzden"
-    "|hafta|неделя|週|周"
+    "|het|saptamana|savaite|nadal|teden|tjedan|hafta|неделя|週|周"
 )
 
 _MARKS = {WEEK: re.compile(f"w|ew|cw|epiweek|{WEEK_WORDS}"), MONTH: re.compile("m|月|월")}
@@ -42,6 +42,12 @@ def unit_of(cell: str) -> str | None:
 def is_run_together(cell: str) -> bool:
     """Whether it is written as 202401, and so may be a plain number."""
     return bool(_RUN_TOGETHER.fullmatch(cell))
+
+
+def is_season(cell: str) -> bool:
+    """Whether it is two successive years, as 2023/24 is."""
+    match = re.fullmatch(r"(\d{4})[-/–](\d\d)", cell)
+    return bool(match and (int(match[1]) + 1) % 100 == int(match[2]))
 
 
 def year_and_number(cell: str, unit: str) -> tuple[int, int] | None:
@@ -159,12 +165,11 @@ def named_month(cell: str) -> tuple[int, dict[str, int]] | None:
 
 def _check_years(numbered: dict[str, tuple[int, int]], per_year: int) -> None:
     """Refuse a season that goes on past the new year under the old year's number."""
-    pairs = itertools.pairwise(numbered.items())
-    falls = [(earlier, later, cell) for (_, earlier), (cell, later) in pairs if later < earlier]
-    for earlier, later, cell in falls if 2 * len(falls) < len(numbered) - 1 else ():
-        wraps = earlier[0] == later[0] and earlier[1] >= per_year and later[1] == 1
-        if wraps and all(after[1] == 1 for _, after, _ in falls):
+    for rows in (list(numbered.items()), list(numbered.items())[::-1]):
+        falls = [(a, b, cell) for (_, a), (cell, b) in itertools.pairwise(rows) if b < a]
+        wraps = (a[0] == b[0] and a[1] - b[1] > 0.6 * per_year for a, b, _ in falls)
+        if 0 < 2 * len(falls) < len(rows) - 1 and all(wraps):
             raise InputError(
-                f"{shown(cell)} comes straight after the end of that year. Give each row the "
-                "year that it belongs to, and not its season's."
+                f"{shown(falls[0][2])} comes after the end of that year. Give each row the year "
+                "that it belongs to, and not its season's."
             )

@@ -23,6 +23,7 @@ READING = {
         str,
     ),
     "dated": str,
+    "period": str,
     "where": Mapping,
     "cumulative": bool,
     "count_rows": bool,
@@ -108,7 +109,7 @@ def _held(series: Series) -> dict[str, Any]:
     """
     rows = zip(series.dates, series.periods, series.values, strict=True)
     kept = [
-        (period.first, period.last, value) if series.dated else (date, date, value)
+        (period.first if series.dated else date, max(date, period.first), value)
         for date, period, value in rows
         if value is not None
     ]
@@ -141,7 +142,7 @@ def known_until(tables: Mapping[str, Any], last: datetime.date, strictly: bool) 
     """The series as they stood on a date. One that had not begun is left out.
 
     Args:
-        strictly: Also leave out a value whose period had begun, but was not over.
+        strictly: Also leave out a value whose period had begun, but that is dated later.
     """
     cut = {}
     for key, entry in tables.items():

@@ -25,7 +25,8 @@ class Dating:
 
     Attributes:
         spare: Other columns that only say the same again, as a week's number beside its date.
-        week_numbers: One of those, which may show what the dates mark.
+        week_numbers: One of those, which may show the days that each value covers. So may `months`,
+            and the `other_end` of periods that have a column for each.
     """
 
     columns: tuple[int, ...]
@@ -33,6 +34,8 @@ class Dating:
     heading: str
     spare: tuple[int, ...] = ()
     week_numbers: "Dating | None" = None
+    months: "Dating | None" = None
+    other_end: "Dating | None" = None
 
     @property
     def is_called_date(self) -> bool:
@@ -58,11 +61,9 @@ def parse_labels(
     if unit == WEEK:
         return numbered.parse_weeks(labels, heading, weeks, notes, elsewhere)
     if unit == MONTH:
-        notes.append("Months are dated by their last day.")
+        notes.append("These are months, dated by their last day. If they are weeks, give --weeks.")
         return numbered.parse_months(labels)
-    found = dates.parse_dates(labels, order, notes, elsewhere)
-    dates.check_not_swapped(found)
-    return found
+    return dates.parse_dates(labels, order, notes, elsewhere)
 
 
 def unit_of(cells: Sequence[str], heading: str, weeks: str | None) -> str | None:
@@ -70,9 +71,10 @@ def unit_of(cells: Sequence[str], heading: str, weeks: str | None) -> str | None
     kinds = Counter(DAY if dates.readings(cell) else numbered.unit_of(cell) for cell in cells)
     if kinds[DAY] or headings.names_date(heading):
         kinds[DAY] += sum(map(dates.is_serial, cells))
-    for unit in (WEEK, MONTH):
-        if headings.mentions(heading, unit):
-            kinds[unit] = sum(_is_a(unit, cell) for cell in cells)
+    if headings.names_season(heading) or (len(cells) > 1 and all(map(numbered.is_season, cells))):
+        kinds[EITHER] = 0
+    if named := next((unit for unit in (WEEK, MONTH) if headings.mentions(heading, unit)), None):
+        kinds[named] = sum(_is_a(named, cell) for cell in cells)
     known = [kind for kind in (DAY, WEEK, MONTH, EITHER) if kinds[kind]]
     unit = max(known, key=kinds.__getitem__, default="")
     if not unit or 3 * kinds[unit] < len(cells):
@@ -115,6 +117,8 @@ def find_dating(
         # Bare numbers are dates only where nothing else is.
         written = [one for one in days if any(dates.readings(one.label(row)) for row in sample)]
         found = _among_days(written, coarse, sample) or _finest(coarse, sample) or days
+        if [headings.end_named_in(one.heading) for one in found] in ([START, END], [END, START]):
+            found = [one for one in found if sparse or headings.end_named_in(one.heading) == END]
     if len(found) != 1:
         names = ", ".join(header.name(one.columns[-1]) for one in found)
         raise InputError(f"Dates stand in: {names}. Give --date-column." if found else NO_DATES)
@@ -122,27 +126,19 @@ def find_dating(
     unit = week_or_month(list(map(one.label, sample))) if one.unit == EITHER else one.unit
     spare = {i for other in (*joined, *singles) for i in other.columns} - set(one.columns)
     spare |= {i for i in range(len(header)) if _holds_part(header, sample, i, WEEK)}
-    week_numbers = _week_numbers(header, sample, coarse) if unit == DAY else None
-    return Dating(one.columns, unit, one.heading, tuple(spare), week_numbers)
-
-
-def end_marked(
-    dating: Dating, dated: Iterable[tuple[datetime.date, list[str]]], weeks: str | None
-) -> tuple[str, str] | None:
-    """START or END, and what says so, if the file shows which end of its period a date marks."""
-    if end := headings.end_named_in(dating.heading):
-        return end, "the heading says"
-    if not (column := dating.week_numbers):
-        return None
-    pairs = [(date, n) for date, row in dated if (n := _week_number(column.label(row)))]
-    named = weeks or numbered.system_named_in(column.heading)
-    ends = set()
-    for system in [named] if named else WEEK_SYSTEMS:
-        own = [(date, numbered.week_of(date, system), number) for date, number in pairs]
-        if own and all(week.week == number for _, week, number in own):
-            ends |= {START} if all(date == week.startdate() for date, week, _ in own) else set()
-            ends |= {END} if all(date == week.enddate() for date, week, _ in own) else set()
-    return (ends.pop(), "the week numbers show") if len(ends) == 1 else None
+    if unit != DAY:
+        return Dating(one.columns, unit, one.heading, tuple(spare))
+    own_end = headings.end_named_in(one.heading)
+    ends = [other for other in days if headings.end_named_in(other.heading) not in (None, own_end)]
+    return Dating(
+        one.columns,
+        unit,
+        one.heading,
+        tuple(spare),
+        week_numbers=_week_numbers(header, sample, coarse),
+        months=next((other for other in coarse if other.unit == MONTH), None),
+        other_end=ends[-1] if ends else None,
+    )
 
 
 def _is_a(unit: str, cell: str) -> bool:
@@ -246,7 +242,7 @@ def _agree(days: Dating, rival: Dating, row: list[str]) -> bool:
     label, possible = rival.label(row), dates.readings(days.label(row)).values()
     if rival.unit == WEEK:
         numbers = {numbered.week_of(d, system).week for d in possible for system in WEEK_SYSTEMS}
-        return _week_number(label) in numbers
+        return week_number(label) in numbers
     if rival.unit == MONTH:
         ends = {numbered.month_end(date.year, date.month) for date in possible}
         return numbered.parse_months([label]).get(label) in ends
@@ -262,6 +258,6 @@ def _week_numbers(header: Header, sample: Sample, coarse: list[Dating]) -> Datin
     return next((one for one in (*coarse, *alone) if one.unit == WEEK), None)
 
 
-def _week_number(label: str) -> int | None:
+def week_number(label: str) -> int | None:
     pair = numbered.year_and_number(label, WEEK) or numbered.year_and_number(f"2000 {label}", WEEK)
     return pair[1] if pair else None

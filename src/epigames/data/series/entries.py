@@ -1,5 +1,6 @@
 """A series' cells by date, out of a long or a wide table. All else is accounted for, or refused."""
 
+import dataclasses
 import datetime
 import re
 from collections import Counter
@@ -7,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from epigames.data import dates, numbers
+from epigames.data.calendar_names import months_called
 from epigames.data.cell import Merged
 from epigames.data.series import dating as datings
 from epigames.data.series import headings
@@ -15,11 +17,13 @@ from epigames.data.series.dating import Dating
 from epigames.data.series.header import Header
 from epigames.data.series.layout import Layout
 from epigames.data.series.selection import Row, Selection
+from epigames.data.series.stated import Stated, stated_in
 from epigames.data.series.undated import of_unknown_date
-from epigames.data.weeks_and_months import EITHER
+from epigames.data.weeks_and_months import EITHER, WEEK
 from epigames.errors import InputError, shown
 
 COUNT_ROWS = "If each row is one case, give --count-rows."
+FEW_CASES = 8  # whose dates may fall into any order by chance
 
 
 class Asked(NamedTuple):
@@ -30,6 +34,7 @@ class Asked(NamedTuple):
     date_column: str | None
     date_order: str | None
     weeks: str | None
+    period: str | None
 
 
 class Entries(NamedTuple):
@@ -38,13 +43,12 @@ class Entries(NamedTuple):
     Attributes:
         undated: Those of rows whose date is empty.
         unit: What the table's labels name: days, weeks or months.
-        marked: Which end of their periods the dates mark, and what says so, if the table does.
     """
 
     dated: dict[datetime.date, tuple[int, str]]
     undated: list[tuple[int, str]]
     unit: str
-    marked: tuple[str, str] | None = None
+    stated: Stated = Stated()
 
 
 def down(
@@ -58,40 +62,52 @@ def down(
     notes.append(f"The dates are in {' and '.join(shown(header.name(i)) for i in dating.columns)}.")
     rows = (selection.counted if asked.count_rows else selection.rows)(dating.columns, notes)
     rows = _without_remarks(rows, selection, account)
-    date_of = datings.parse_labels(
-        (dating.label(row.cells) for row in rows),
-        dating.unit,
-        dating.heading,
-        asked.date_order,
-        asked.weeks,
-        notes,
-        lambda: selection.others(dating.label, dating.columns),
-    )
+
+    def parse(column: Dating) -> dict[str, datetime.date]:
+        return datings.parse_labels(
+            (column.label(row.cells) for row in rows),
+            column.unit,
+            column.heading,
+            asked.date_order,
+            asked.weeks,
+            notes,
+            lambda: selection.others(column.label, column.columns),
+        )
+
+    date_of = parse(dating)
+    if dating.unit == headings.DAY and (len(date_of) > FEW_CASES or not asked.count_rows):
+        dates.check_not_swapped(date_of)
     dated = [(date_of[label], row) for row in rows if (label := dating.label(row.cells)) in date_of]
-    data, others = (
-        [row for _, row in dated],
-        [r for r in rows if dating.label(r.cells) not in date_of],
-    )
+    data = [row for _, row in dated]
+    others = [row for row in rows if dating.label(row.cells) not in date_of]
     _check_width(header, data, spaced)
     column = None if asked.count_rows else _value_column(header, dating, data or rows, asked, notes)
     undated = of_unknown_date(others, data, dating, column, account)
     _check_width(header, undated, spaced)
     if not data:
         raise InputError(f"No row has a date in {shown(dating.heading)}. Give --date-column.")
-    _note_unused(header, {*dating.columns, *selection.wanted, column}, notes)
-    marked = datings.end_marked(dating, ((date, row.cells) for date, row in dated), asked.weeks)
+    used = {*dating.columns, *selection.wanted, column}
 
     if column is None:
         counts: Counter[datetime.date] = Counter()
         for date, row in dated:
             counts[date] += row.copies
         cells = {date: (0, str(count)) for date, count in counts.items()}
-        return Entries(cells, [(row.line, str(row.copies)) for row in undated], dating.unit, marked)
-    _check_one_series(header, dating, dated, column)
-    if not selection.is_whole:
-        raise InputError("Most rows have no date. Pick one series with --where, or remove them.")
-    cells = {date: _value(row, column) for date, row in dated}
-    return Entries(cells, [_value(row, column) for row in undated], dating.unit, marked)
+        unknown = [(row.line, str(row.copies)) for row in undated]
+        stated = Stated(headings.end_named_in(dating.heading), "the heading says")
+    else:
+        _check_one_series(header, dating, dated, column)
+        if not selection.is_whole:
+            raise InputError(
+                "Most rows have no date. Pick one series with --where, or remove them."
+            )
+        cells = {date: _value(row, column) for date, row in dated}
+        unknown = [_value(row, column) for row in undated]
+        told = dataclasses.replace(dating, other_end=None) if asked.period else dating
+        stated = stated_in(told, sorted((d, r.cells) for d, r in dated), parse, asked.weeks, notes)
+        used |= {*dating.other_end.columns} if stated.spans and dating.other_end else set()
+    _note_unused(header, used, notes)
+    return Entries(cells, unknown, dating.unit, stated)
 
 
 def across(layout: Layout, selection: Selection, asked: Asked, account: Account) -> Entries:
@@ -104,6 +120,8 @@ def across(layout: Layout, selection: Selection, asked: Asked, account: Account)
     unit = datings.unit_of(given, "date", asked.weeks) or headings.DAY
     unit = datings.week_or_month(given) if unit == EITHER else unit
     date_of = datings.parse_labels(labels, unit, "", asked.date_order, asked.weeks, notes)
+    if unit == headings.DAY:
+        dates.check_not_swapped(date_of)
     columns = {i: date_of[label] for i, label in enumerate(labels, first) if label in date_of}
 
     selection.sample()
@@ -130,6 +148,8 @@ def across(layout: Layout, selection: Selection, asked: Asked, account: Account)
     if len(set(columns.values())) < len(columns):
         raise InputError("A date heads two columns. Remove one.")
     _note_unused(header, {*columns, *selection.wanted}, notes)
+    if any(row.cells[i] and not header.name(i) for i in range(max(columns), len(header))):
+        notes.append("Warning: a value after the last date has no heading, and is left out.")
     return Entries({date: _value(row, i) for i, date in columns.items()}, [], unit)
 
 
@@ -180,7 +200,8 @@ def _value_column(
             f"Give --column: {header.listing(numeric)}. {COUNT_ROWS}"
         )
     name = header.name(numeric[0])
-    if headings.describes_rows(name):
+    counts_up = len(rows) > 2 and cells[numeric[0]] == [str(n + 1) for n in range(len(rows))]
+    if headings.describes_rows(name) or (counts_up and headings.numbers_cases(name)):
         raise InputError(
             f"Only {shown(name)} holds numbers, and they hardly count anything. If they are the "
             f"series, give --column {shown(name)}. {COUNT_ROWS}"
@@ -228,6 +249,9 @@ def _check_not_a_date(heading: str, cell: str, among_dates: bool) -> None:
     if headings.is_summary(heading):
         return
     datelike = heading[:1].isdigit() or len(re.findall(r"\d+", heading)) > 1
+    datelike |= bool(re.search(r"\b\d\d?\b", heading)) and (
+        headings.mentions(heading, WEEK) or any(map(months_called, dates.words_in(heading)))
+    )
     if datelike or (among_dates and (heading or cell)):
         raise InputError(f"The heading {shown(heading)} among the dates is not one. Correct it.")
 

@@ -7,17 +7,21 @@ from dataclasses import dataclass
 
 from epigames.data import dates, numbers
 from epigames.data.batches import Line
+from epigames.data.calendar_names import months_called
 from epigames.data.cell import Merged, tidy
 from epigames.data.cells import Table
 from epigames.data.series import headings
 from epigames.data.series.account import Account
 from epigames.data.series.header import Header
-from epigames.data.weeks_and_months import is_run_together, unit_of
+from epigames.data.weeks_and_months import is_run_together, named_month, unit_of
 from epigames.errors import InputError
 
 SAMPLED_ROWS = 300
 NO_ROWS = "There are no rows below the header. Give a table with some."
-NO_DATES = "No column holds dates. Give --date-column, or write them as 2020-03-01."
+NO_DATES = (
+    "No column holds dates. Give --date-column, or write them as 2020-03-01. Weeks and months need "
+    "their calendar year, beside them or in a column called year."
+)
 
 
 @dataclass(frozen=True)
@@ -129,7 +133,9 @@ def _first_data(rows: list[Line], date_column: str | None) -> tuple[Line, int | 
     numeric = [
         (line, row)
         for line, row in rows
-        if headed and line > headed and sum(_has_value([cell]) for cell in row) > 1
+        if headed
+        and line > headed
+        and sum(_has_value([c]) or bool(named_month(c)) for c in row) > 1
     ]
     if column is None or 3 * down[column] < len(numeric) or down[column] == 1 < len(numeric):
         if not numeric:
@@ -155,8 +161,9 @@ def _header_rows(above: list[Line], data: list[str], column: int | None) -> list
         if is_comment(row) and len(row) == len(data) and _could_head(bare, column):
             return [(line, bare)]
 
-    def rank(line: int) -> tuple[int, bool, int]:
-        return _fullness(able[line]), _names_time(able[line]), line
+    def rank(line: int) -> tuple[int, bool, bool, int]:
+        row = able[line]
+        return _fullness(row), _names_time(row[column or 0 :][:1]), _names_time(row), line
 
     # One heading is enough in a row as wide as the data, as pandas leaves its index unnamed.
     full = [n for n, row in able.items() if _fullness(row) >= least or len(row) == len(data)]
@@ -166,7 +173,9 @@ def _header_rows(above: list[Line], data: list[str], column: int | None) -> list
     main = first = last = min(line for line in full if able[line] == best)
     while _adds_headings(able.get(first - 1), able[main]):
         first -= 1
-    while _adds_headings(able.get(last + 1), able[main]):
+    # Below a header without gaps, a row with an empty date is data.
+    spans = _fullness(best[1:]) < max(len(best), len(data)) - 1
+    while spans and _adds_headings(able.get(last + 1), able[main]):
         last += 1
     return [(line, able[line]) for line in range(first, last + 1)]
 
@@ -176,6 +185,9 @@ def _could_head(row: list[str], column: int | None) -> bool:
     label = row[column] if column is not None and column < len(row) else ""
     if label[:1].isdigit() or headings.is_summary(label) or any(map(dates.readings, row)):
         return False
+    is_vague_date = (label and numbers.is_missing(label)) or label.casefold() == "unknown"
+    if not headings.names_time(label) and (is_vague_date or _names_month(label)):
+        return False
     figures = [cell for cell in row if numbers.readings(cell)]
     named = any(
         headings.names_time(cell) and not headings.is_summary(cell) and not re.search(r"\d", cell)
@@ -183,6 +195,10 @@ def _could_head(row: list[str], column: int | None) -> bool:
     )
     unknown = {"unknown", "missing", "no", "not", "without"} & set(headings.words(label))
     return not figures or (named and not unknown) or row == ["", *map(str, range(len(figures)))]
+
+
+def _names_month(cell: str) -> bool:
+    return any(len(word) > 2 and months_called(word) for word in dates.words_in(cell))
 
 
 def _adds_headings(row: list[str] | None, main: list[str]) -> bool:

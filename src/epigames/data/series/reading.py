@@ -17,9 +17,17 @@ from epigames.data.series.account import Account, lines_listed
 from epigames.data.series.entries import Asked, Entries
 from epigames.data.series.headings import DAY, END, START
 from epigames.data.series.layout import find_layout
-from epigames.data.series.periods import periods_of, periods_of_cases, usual_end
+from epigames.data.series.periods import (
+    LENGTHS,
+    STEPS,
+    length_of_cases,
+    periods_of,
+    usual_end,
+    usual_gap,
+)
 from epigames.data.series.selection import Selection
 from epigames.data.series.series import Series, covering, period_notes
+from epigames.data.series.stated import Stated
 from epigames.data.weeks_and_months import WEEK_SYSTEMS
 from epigames.errors import InputError, shown, unknown, within
 
@@ -36,6 +44,7 @@ def read_series(
     cumulative: bool = False,
     count_rows: bool = False,
     dated: str | None = None,
+    period: str | None = None,
     first: Any = None,
     last: Any = None,
     sheet: str | None = None,
@@ -51,6 +60,7 @@ def read_series(
     """
     choices = (
         ("--dated", dated, (START, END)),
+        ("--period", period, LENGTHS),
         ("--date-order", date_order, ORDERS),
         ("--weeks", weeks, WEEK_SYSTEMS),
         ("--decimal", decimal, numbers.MARKS),
@@ -61,7 +71,7 @@ def read_series(
     if count_rows and (column is not None or cumulative):
         raise InputError("--count-rows reads no values. Leave out --column and --cumulative.")
     first, last = _as_date("--from", first), _as_date("--to", last)
-    asked = Asked(column and tidy(column), count_rows, date_column, date_order, weeks)
+    asked = Asked(column and tidy(column), count_rows, date_column, date_order, weeks, period)
     account = Account()
     with within(str(path)):
         table = open_table(Path(path), sheet, encoding, account.notes)
@@ -80,7 +90,7 @@ def read_series(
         if entries.undated:
             total = sum(filter(None, values[len(found) :]))
             notes.append(_unknown_dates(entries, total, count_rows))
-        series = _with_periods(found, entries, dated, cumulative, count_rows).between(first, last)
+        series = _with_periods(found, entries, asked, dated, cumulative).between(first, last)
     return dataclasses.replace(series, notes=(*notes, *series.notes, *_remarks(series)))
 
 
@@ -119,19 +129,28 @@ def _unknown_dates(entries: Entries, total: float, are_cases: bool) -> str:
 
 
 def _with_periods(
-    found: Found, entries: Entries, dated: str | None, cumulative: bool, count_rows: bool
+    found: Found, entries: Entries, asked: Asked, dated: str | None, cumulative: bool
 ) -> Series:
     """The one place where it is settled which days each value covers."""
-    dates, unit = list(found), entries.unit
-    stated = (END, "") if unit != DAY else (dated, "--dated says") if dated else entries.marked
-    marked, reason = stated or (usual_end(dates, cumulative), "")
-    if count_rows:
-        covered = due = periods_of_cases(dates, unit, marked)
-        found = dict.fromkeys(due, 0.0) | found
-    else:
-        due = periods_of(dates, unit, marked)
-        covered = covering(found, due, cumulative)
-    notes = period_notes([due[date] for date in dates], marked, reason) if unit == DAY else []
+    dates, stated, count_rows = list(found), entries.stated, asked.count_rows
+    if entries.unit != DAY:
+        stated = Stated(END, length=entries.unit)
+    elif dated and dated != stated.end:
+        stated = Stated(dated, "--dated says", stated.length)
+    # A daily table may have a column called week_ending, and a weekly one a column called onset.
+    if stated.length in STEPS and entries.unit == DAY:
+        fits = (stated.length == DAY) == (usual_gap(dates) < 7) or len(dates) == 1
+        stated = stated if fits else stated._replace(length=None)
+    length = asked.period or stated.length or (length_of_cases(dates) if count_rows else None)
+    marked = stated.end or usual_end(dates, cumulative)
+    spans = None if asked.period else stated.spans
+    due = spans or periods_of(dates, length, marked)
+    found = dict.fromkeys(due, 0.0) | found if count_rows else found
+    covered = due if count_rows else covering(found, due, cumulative)
+    notes = []
+    if entries.unit == DAY:
+        own, reason = [due[date] for date in dates], stated.reason if stated.end else ""
+        notes = period_notes(own, marked, reason, bool(length or spans))
     if cumulative:
         found = _differences(found, notes)
     elif count_rows:
@@ -147,7 +166,7 @@ def _with_periods(
         tuple(notes),
         from_totals=cumulative,
         weeks_start=weekly and marked == START,
-        dated=marked if stated else None,
+        dated=stated.end,
         covered=covered,
     )
 

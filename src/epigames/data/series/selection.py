@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from epigames.data.batches import Batch, Line, from_line, lines_of
 from epigames.data.cell import tidy
 from epigames.data.cells import Table
+from epigames.data.series import headings
 from epigames.data.series.layout import NO_ROWS, SAMPLED_ROWS, Layout, is_comment, is_dated
 from epigames.errors import InputError, shown, unknown
 
@@ -127,16 +128,18 @@ class Selection:
         return [*map(tidy, row), *[""] * (len(self._layout.header) - len(row))]
 
     def _are_ordinary(self, batch: Batch) -> bool:
-        """Whether its rows are all as wide as the header, and none could be a remark."""
-        may_hold_comments = self._layout.has_comments and "#" in "".join(batch.column(0))
-        return batch.are_filled(len(self._layout.header)) and not may_hold_comments
+        """Whether its rows are all as wide as the header, and none could be a remark or total."""
+        firsts = "".join(batch.column(0)).lower()
+        marks = [*headings.TOTAL_STEMS, *"#" * self._layout.has_comments]
+        return batch.are_filled(len(self._layout.header)) and not any(m in firsts for m in marks)
 
     def _kind(self, row: list[str], columns: Sequence[int]) -> Any:
         """All that decides what becomes of a row in a list of cases."""
         width = len(self._layout.header)
         row = row + [""] * (width - len(row))
         is_alone = row.count("") >= len(row) - 1
-        shape = any(row[width:]), self.is_comment(row), is_alone and row[0][:1]
+        is_remark = self.is_comment(row), headings.is_total(row[0])
+        shape = any(row[width:]), is_remark, is_alone and row[0][:1]
         return *shape, *[row[i].partition(":")[0] for i in columns]
 
     def _narrowed(self, rows: list[Row], notes: list[str]) -> list[Row]:

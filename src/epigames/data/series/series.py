@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from epigames.data.series.headings import DAY, END, START
+from epigames.data.series.headings import END, START
 from epigames.data.series.periods import ONE_DAY, Period, grid_of, periods_of, usual_end
 from epigames.errors import InputError, unknown
 
@@ -53,9 +53,10 @@ class Series:
     def reports(self) -> list[tuple[Period, float | None]]:
         """Each period with its value, without the empty days that another value covers."""
         pairs = list(zip(self.periods, self._known(), strict=True))
-        long = (period for period, value in pairs if value is not None and period.days > 1)
-        taken = {period.first + day * ONE_DAY for period in long for day in range(period.days)}
-        return [(p, value) for p, value in pairs if value is not None or p.last not in taken]
+        owner: dict[datetime.date, Period] = {}
+        for period, _ in sorted(pairs, key=lambda pair: (pair[1] is not None, pair[0].days)):
+            owner |= {period.first + day * ONE_DAY: period for day in range(period.days)}
+        return [(p, v) for p, v in pairs if v is not None or owner[p.first] is owner[p.last] is p]
 
     def caveats(self) -> list[str]:
         """The notes that bear on whatever is made of the values."""
@@ -103,10 +104,12 @@ class Series:
         if self.dated not in (None, START, END):
             raise unknown("dated", self.dated, (START, END))
         found = dict(zip(self.dates, self._known(), strict=True))
-        return covering(found, periods_of(self.dates, DAY, self._marked()), self.from_totals)
+        return covering(found, periods_of(self.dates, None, self._marked()), self.from_totals)
 
 
-def period_notes(periods: Sequence[Period], marked: str, reason: str) -> list[str]:
+def period_notes(
+    periods: Sequence[Period], marked: str, reason: str, is_length_known: bool = False
+) -> list[str]:
     """What values cover, if not a day each. Without a `reason`, the end `marked` is assumed."""
     lengths = {period.days for period in periods}
     if lengths == {1}:
@@ -119,6 +122,8 @@ def period_notes(periods: Sequence[Period], marked: str, reason: str) -> list[st
     else:
         span = f"the days {'until the next' if marked == START else 'since the last'} report"
     note = f"{COVERS} {span}, such as {example.first} to {example.last}."
+    if lengths != {7} and not is_length_known:
+        note += " If not, give --period."
     if reason:
         return [f"{note} The dates mark the {marked}, as {reason}."]
     other = START if marked == END else END
@@ -136,7 +141,11 @@ def covering(
     """
     grid = grid_of(list(found))
     step = grid[1] - grid[0] if len(grid) > 1 else ONE_DAY
-    periods = {date: Period(date - step + ONE_DAY, date) for date in grid} | dict(due)
+    periods, latest = dict(due), grid[0]
+    for date in grid:
+        latest = date if date in due else latest
+        last = due[latest].last + (date - latest) if step > ONE_DAY else date
+        periods.setdefault(date, Period(last - step + ONE_DAY, last))
     if from_totals:
         known = [date for date, value in found.items() if value is not None]
         for earlier, later in itertools.pairwise(known):

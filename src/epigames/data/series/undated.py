@@ -74,7 +74,7 @@ def _is_unseparated(cell: str) -> bool:
 
 
 def _is_header(row: Row, dating: Dating) -> bool:
-    named = dating.heading in row.cells or any(map(headings.names_time, row.cells))
+    named = dating.heading in row.cells or headings.names_time(dating.label(row.cells))
     return named and sum(map(bool, row.cells)) > 1 and not any(map(numbers.readings, row.cells))
 
 
@@ -84,9 +84,11 @@ def _is_value(cell: str) -> bool:
 
 def _is_total(row: Row, label: str, dated: Sequence[Row], column: int | None) -> bool:
     """By its words; or, whatever it is called, by being the sum of the rows that have dates."""
+    if column is None:
+        return headings.is_total(label or row.cells[0])
     if any(map(headings.is_summary, [label] if label else _own_words(row, dated))):
         return True
-    if column is None or not label or re.search(r"\d", label):
+    if not label or re.search(r"\d", label):
         return False
     parts = [numbers.readings(other.cells[column]) for other in dated]
     return sum(any(part.values()) for part in parts) > 1 and any(
