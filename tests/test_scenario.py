@@ -160,6 +160,7 @@ def test_a_scenario_in_a_code_page_is_read_with_a_note(from_text, encoding, titl
     scenario = from_text(text.encode(encoding)).set(days=3)
     assert scenario["title"] == title
     assert f"was read as {encoding}" in eg.simulate(scenario).attrs["notes"]
+    assert f"was read as {encoding}" in eg.equilibria(scenario, starts=0).attrs["notes"]
     assert from_text(text).source_notes() == []
 
 

@@ -15,7 +15,6 @@ from epigames.core.batching import compiled
 from epigames.core.domains import SEED, checked
 from epigames.core.running import NOT_FINITE
 from epigames.errors import ComputationError, InputError
-from epigames.scenario import replacing
 from epigames.scenario.scenario import Scenario, as_scenario
 
 MOST_STEPS = 5_000
@@ -77,7 +76,7 @@ def foresight(
         result["welfare_gap"] = max(runs["planner"].total_reward - best.total_reward, 0.0)
     caveat = "This is one equilibrium; there may be others."
     caveat += " The planner's policy is the best found." * planner
-    notes = "\n".join([*replacing.warnings(scenario.dropped), caveat])
+    notes = "\n".join([*scenario.source_notes(), caveat])
     stamp = results.stamp("foresight", scenario, "Foresight in")
     return result.assign_attrs(stamp, notes=notes, figure=figure_description(scenario.game))
 

@@ -18,7 +18,6 @@ from epigames.core.batching import concatenated, take
 from epigames.core.model import Model
 from epigames.core.rules import BestResponse, Logit
 from epigames.errors import ComputationError
-from epigames.scenario import replacing
 from epigames.scenario.scenario import Scenario
 
 ENDEMIC = 1e-12
@@ -181,7 +180,7 @@ class Survey:
         return keep
 
     def notes(self, found: Found) -> list[str]:
-        notes = [*replacing.warnings(self.scenario.dropped), *self.final.game.notes()]
+        notes = [*self.scenario.source_notes(), *self.final.game.notes()]
         if self.scenario["change"]:
             notes.append("These are the equilibria of the values that hold after the last change.")
         if self.model.game is not self.final.game:
