@@ -1,13 +1,15 @@
 """Fits and backtests on published data: `python -m benchmarks.real_data FOLDER [PART ...]`.
 
-The folder holds the files that docs/fitting.md lists. This takes about a quarter of an hour.
+The folder holds the files that docs/fitting.md lists. All the parts take over an hour.
 """
 
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import epigames as eg
 
@@ -37,17 +39,34 @@ def places(folder: Path) -> dict[str, tuple[eg.Series, float]]:
     return found
 
 
-def fits(folder: Path) -> None:
-    for name, (deaths, people) in places(folder).items():
-        result = eg.fit("first-wave", deaths, population=people, effort=0.1)
-        print(f"{name}: WMAPE {result.wmape.item():.3f}", flush=True)
+def seeds(folder: Path) -> None:
+    for name in ("New York City", "Lombardia", "Michigan"):
+        deaths, people = places(folder)[name]
+        start = time.perf_counter()
+        found = [eg.fit("first-wave", deaths, population=people, seed=seed) for seed in range(3)]
+        seconds, fits = (time.perf_counter() - start) / 3, xr.concat(found, "seed", data_vars="all")
+        gap = (fits["median"].max("seed") - fits["median"].min("seed")) / (
+            fits.high - fits.low
+        ).min("seed")
+        print(
+            f"{name}: medians within {gap.max().item():.2f} of the interval "
+            f"({gap.idxmax().item()}), converged {fits.converged.values}, "
+            f"r_hat {fits.r_hat.max('parameter').values.round(3)}, "
+            f"effective size {fits.effective_size.min('parameter').values.round()}, "
+            f"WMAPE {fits.wmape.values.ravel().round(3)}, poor {fits.poor.values.ravel()}, "
+            f"{seconds:.0f} s each",
+            flush=True,
+        )
 
 
 def backtests(folder: Path) -> None:
-    for name, (deaths, people) in places(folder).items():
-        result = eg.backtest("first-wave", deaths, population=people, origins=4)
-        scores = result.relative_wis.values[:2].round(2), result.coverage_90.values.round(2)
-        print(f"{name}: relative WIS {scores[0]}, 90% coverage {scores[1]}", flush=True)
+    for seed in range(2):
+        for name, (deaths, people) in places(folder).items():
+            result = eg.backtest("first-wave", deaths, population=people, origins=4, seed=seed)
+            scores = result[["relative_wis", "relative_wis_error", "coverage_90"]].round(2)
+            figures = ", ".join(f"{key} {score.values[:2]}" for key, score in scores.items())
+            converged = result.converged.sum("origin").values[:2]
+            print(f"{name}, seed {seed}: {figures}, converged {converged}", flush=True)
 
 
 def mobility(folder: Path) -> None:
@@ -89,6 +108,6 @@ def waves(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (fits, backtests, mobility, waves)}
+    parts = {part.__name__: part for part in (seeds, backtests, mobility, waves)}
     for chosen in sys.argv[2:] or parts:
         parts[chosen](Path(sys.argv[1]))

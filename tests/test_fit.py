@@ -63,15 +63,22 @@ def test_the_likelihood_is_a_delayed_negative_binomial_joined_on_dates():
 
 
 @pytest.mark.long
-def test_intervals_cover_known_parameters_at_about_their_rate():
-    rng, covered, errors = np.random.default_rng(2), [], []
-    for seed in range(30):
+def test_the_ranks_of_true_values_among_the_draws_are_uniform():
+    """Simulation-based calibration (Talts et al. 2018), on data from a transcription."""
+    rng, ranks, errors, alarms = np.random.default_rng(2), [], [], 0
+    for seed in range(100):
         truth = np.array([rng.uniform(*span) for span in PRIORS.values()])
-        found = eg.fit(SIS, simulated(rng, *truth), population=PEOPLE, effort=0.08, seed=seed)
-        covered.append((found.low <= truth) & (truth <= found.high))
+        found = eg.fit(SIS, simulated(rng, *truth), population=PEOPLE, effort=0.05, seed=seed)
+        # The ratio is what these data pin down, so it is where a wrong width would show.
+        draws, values = (np.array([*x, x[0] / x[1]]) for x in (found.draws.values, truth))
+        ranks.append((draws < values[:, None]).mean(1))
         errors.append(np.abs(found["median"] / truth - 1))
-    assert 0.8 <= np.mean(covered) <= 0.98
+        alarms += found.poor.item()
+    for rank in np.transpose(ranks):
+        assert stats.kstest(rank, "uniform").pvalue > 0.01
+        assert 0.8 <= np.mean(abs(rank - 0.5) < 0.45) <= 0.98
     assert np.median(errors) < 0.05
+    assert alarms <= 3, "three checks at 1% each"
 
 
 def test_a_seed_repeats_and_an_idle_parameter_is_flagged():
@@ -144,7 +151,7 @@ def test_missing_days_and_negative_weeks_are_left_out_and_reported():
     values[[3, 8, 15]] = np.nan, -2, -9
     weeks = gathered(series(values).reports(), 7, adds_up=True, is_count=True)
     np.testing.assert_equal(weeks.values, [np.nan, 4, np.nan, 7])
-    assert len(weeks.notes) == 2
+    assert len(weeks.notes) == 3
 
 
 def test_a_running_total_is_fitted_between_the_days_on_which_it_is_known():

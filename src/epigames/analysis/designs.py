@@ -12,6 +12,7 @@ import numpy as np
 from epigames.core.domains import SEED, Choice, Count, checked, evenly, plain
 from epigames.errors import InputError, shown
 from epigames.scenario.scenario import Scenario
+from epigames.scenario.schema import OF_A_FIT
 from epigames.scenario.writing import toml_value
 
 MOST_POINTS = 100_000_000
@@ -36,7 +37,7 @@ class Axis:
     def of(cls, scenario: Scenario, name: str, values: Any) -> "Axis":
         schema = scenario.schema
         key = schema.full_key(name)
-        if key not in schema.declarations or key in ("title", "start", "save_every"):
+        if key not in schema.declarations or key in ("title", "start", "save_every", *OF_A_FIT):
             raise InputError(f"{key} cannot be swept. Compare its values in variants.")
         values = _listed(name, values)
         interval = schema.declarations[key].interval

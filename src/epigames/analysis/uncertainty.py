@@ -8,6 +8,7 @@ import numpy as np
 from epigames.analysis.designs import Span, sobol_points
 from epigames.core.domains import ArrayOf, Number, checked
 from epigames.errors import InputError
+from epigames.scenario import posterior
 from epigames.scenario.changes import same
 from epigames.scenario.fitting import free_number, leaves
 from epigames.scenario.replacing import counterparts
@@ -50,7 +51,7 @@ def drawn(baseline: Scenario, count: int, seed: int) -> Columns:
         quantiles = sobol_points(len(ranges), 0, count, seed).T
         return {span.key: span.at(q) for span, q in zip(ranges, quantiles, strict=True)}
     columns = {}
-    for name, draws in leaves(baseline["posterior"]).items():
+    for name, draws in _posterior(baseline).items():
         key, interval = free_number(baseline, name)
         _check_change(baseline, key)
         columns[key] = np.roll(
@@ -59,6 +60,10 @@ def drawn(baseline: Scenario, count: int, seed: int) -> Columns:
     if len({len(column) for column in columns.values()}) != 1:
         raise InputError("Give every setting in [posterior] the same number of draws.")
     return columns
+
+
+def _posterior(scenario: Scenario) -> dict[str, Any]:
+    return leaves(posterior.read(scenario["posterior"] or {}))
 
 
 def _check_change(baseline: Scenario, key: str) -> None:
@@ -108,7 +113,7 @@ def applied(draws: Columns, baseline: Scenario, side: Scenario) -> Columns:
 
 def unshared_scales(baseline: Scenario, side: Scenario) -> list[str]:
     """The drawn scales that do not reach one side, where the parameter follows another series."""
-    keys = (free_number(baseline, name)[0] for name in leaves(baseline["posterior"] or {}))
+    keys = (free_number(baseline, name)[0] for name in _posterior(baseline))
     own = {f"series.{name}.scale" for name in side["series"] or ()}
     return [key for key in keys if key in own and _series(baseline, key) != _series(side, key)]
 

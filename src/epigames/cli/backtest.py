@@ -9,6 +9,7 @@ from epigames.cli.reading import DataFile, Effort, Location, Population, Reading
 from epigames.cli.request import Request
 
 FILES = ("forecasts.csv", "scores.csv")
+SCORES = ["relative_wis", "relative_wis_error", "coverage_50", "coverage_90"]
 
 
 def backtest(
@@ -31,7 +32,7 @@ def backtest(
     from epigames.report.hubverse import hubverse_frame
     from epigames.report.tables import Table
 
-    scenario, series = request.scenario(), reading.observed(file)
+    scenario, series = request.scenario, reading.observed(file)
     folder = request.folder("backtest", FILES)
     with terminal.progress("Backtesting") as progress, terminal.interruptible():
         result = run_backtest(
@@ -43,17 +44,25 @@ def backtest(
             seed=seed,
             progress=progress,
         )
-    terminal.print_notes(result.attrs["notes"])
+    terminal.print_notes(result.attrs["notes"], said=series.notes if series else ())
 
-    scores = result[["relative_wis", "coverage_50", "coverage_90"]].to_dataframe()
-    table, models = Table.of(scores.reset_index()), scores.to_dict("index")
-    dates = result.origin.dt.strftime("%Y-%m-%d").values.tolist()
-    document = models["game"] | {"models": models, "origins": dates}
+    scores = result[SCORES].to_dataframe()
+    dates = result.origin.dt.strftime("%Y-%m-%d").values
+    unconverged = [dates[~row].tolist() for row in result.converged.values]
+    table = Table.of(scores.assign(unconverged_fits=list(map(len, unconverged))).reset_index())
+    models = scores.assign(unconverged_origins=unconverged).to_dict("index")
+    document = {
+        "converged": result.converged.all().item(),
+        **models["game"],
+        "models": models,
+        "origins": dates.tolist(),
+        "notes": result.attrs["notes"].splitlines(),
+    }
     request.show([table], lambda: document)
     if folder:
         csv = {
             "forecasts.csv": [hubverse_frame(result.forecast, result.attrs["target"], location)],
-            "scores.csv": [result[["observed", "wis"]].to_dataframe().reset_index()],
+            "scores.csv": [result[["observed", "wis", "converged"]].to_dataframe().reset_index()],
         }
         flags = {"data": file, "population": population, **reading.flags()}
         flags |= {"origins": origins, "location": location, "effort": effort, "seed": seed}

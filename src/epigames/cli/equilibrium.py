@@ -52,7 +52,7 @@ def equilibrium(
         raise InputError(
             "--discounted goes with --foresight. Stationary equilibria always discount."
         )
-    scenario = request.scenario()
+    scenario = request.scenario
     command, csv = (
         ("foresight", "trajectories.csv") if foresight else ("equilibrium", "equilibria.csv")
     )

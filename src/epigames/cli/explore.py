@@ -38,7 +38,7 @@ def explore(
 
     from epigames.explorer.server import Explorer
 
-    scenario = Request(source, assignments, game_files).scenario()
+    scenario = Request(source, assignments, game_files).scenario
     explorer = Explorer(Path(source).name + " (as set)" * bool(assignments), scenario, host, port)
     if not explorer.is_private:
         print("Note: Anyone who can reach this address can use the page.", file=sys.stderr)

@@ -1,6 +1,6 @@
 """`epigames fit`."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,8 +9,13 @@ from epigames.cli.reading import DataFile, Effort, Location, Population, Reading
 from epigames.cli.request import Request
 from epigames.errors import InputError
 
-FILES = ("fitted.toml", "fit.csv", "parameters.csv", "forecast.csv")
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+FILES = ("fitted.toml", "posterior.toml", "fit.csv", "parameters.csv", "forecast.csv")
 SUMMARY = ["best", "median", "low", "high", "r_hat", "effective_size", "remark"]
+CURVES = ["observed", "fitted", "fitted_low", "fitted_high", "missed", "days"]
+CAPTION = "Parameters, with 90% intervals from low to high"
 
 
 def fit(
@@ -38,7 +43,7 @@ def fit(
     from epigames.report.tables import Table
 
     series: Any
-    scenario, series = request.scenario(), reading.observed(file)
+    scenario, series = request.scenario, reading.observed(file)
     if simulate and file:
         raise InputError("--simulate makes its own data. Leave out --data.")
     if simulate:
@@ -57,35 +62,40 @@ def fit(
     summary = result[SUMMARY].to_dataframe()
     if simulate:
         summary.insert(0, "truth", list(truth.values()))
-        result.attrs["title"] += " to SIMULATED data"
-        result.attrs["notes"] = (
-            f"The data are simulated, at the priors' medians.\n{result.attrs['notes']}"
-        )
-    terminal.print_notes(result.attrs["notes"])
+        result.attrs["title"] += ", SIMULATED"
+        result.attrs["notes"] += "\nThe data are simulated, at the priors' medians."
+    terminal.print_notes(result.attrs["notes"], said=series.notes if file else ())
 
-    curves = result[["observed", "fitted", "fitted_low", "fitted_high"]].to_dataframe(
-        ["series", "date"]
-    )
+    curves = result[CURVES].to_dataframe(["series", "date"])
     curves = curves.dropna(subset="fitted").reset_index()
     curves["date"] = curves.date.dt.strftime("%Y-%m-%d")
-    errors = dict(zip(result.series.values.tolist(), result.wmape.values.tolist(), strict=True))
+    converged, checks = result.converged.item(), result.p_value.to_pandas()
+    quality = result[["wmape", "poor"]].to_dataframe()
+    verdicts = quality.assign(poor=np.where(quality.poor, "yes", "no")).join(
+        checks.add_prefix("p_")
+    )
     tables = [
-        Table.of(summary.reset_index(), "Parameters, with 90% intervals from low to high"),
-        Table.of(result.wmape.to_dataframe().reset_index()),
+        Table.of(summary.reset_index(), CAPTION if converged else f"NOT CONVERGED. {CAPTION}"),
+        Table.of(verdicts.reset_index(), "The fit, and the p-values of its predictive checks"),
     ]
     each = {
         name: {
             "dates": rows.date.tolist(),
             "observed": rows.observed.tolist(),
             "fitted": rows.fitted.tolist(),
-            "wmape": errors[name],
+            **quality.to_dict("index")[name],
+            "p_values": checks.loc[name].to_dict(),
+            "missed": rows.date[rows.missed].tolist(),
         }
         for name, rows in curves.groupby("series")
     }
     document = {
+        "converged": converged,
+        "poor_fit": result.poor.any().item(),
         "parameters": summary.best.to_dict(),
         **each[result.attrs["target"]],
         "posterior": summary.to_dict("index"),
+        "log_evidence": result.log_evidence.values.tolist(),
         "series": each,
         "notes": result.attrs["notes"].splitlines(),
     }
@@ -100,4 +110,16 @@ def fit(
         flags = {"data": file, "population": population, **reading.flags(), "simulate": simulate}
         flags |= {"forecast": forecast, "location": location, "effort": effort, "seed": seed}
         files = request.files(result, csv, tables, "fit", flags)
-        request.save(folder, files | {"fitted.toml": result.attrs["fitted_scenario"]})
+        request.save(folder, files | _fitted_files(result))
+
+
+def _fitted_files(result: "Dataset") -> dict[str, str]:
+    """The scenario, for people to edit, under the fit's warnings; and its draws."""
+    from epigames.analysis.fitting.fit import fitted_scenario
+    from epigames.scenario import posterior
+
+    scenario = fitted_scenario(result)
+    comments = "".join(f"# {warning}\n" for warning in posterior.warnings(scenario.settings))
+    table, draws = posterior.filed(scenario["posterior"] or {})
+    text = comments + scenario.set(posterior=None).to_toml() + table
+    return {"fitted.toml": text, posterior.FILE: draws}

@@ -30,7 +30,7 @@ def optimize(
     from epigames.analysis.design.optimize import optimize as run_optimize
     from epigames.report.tables import metrics_frame
 
-    scenario = request.scenario()
+    scenario = request.scenario
     folder = request.folder("optimize", FILES)
     try:
         with terminal.progress("Searching") as progress:

@@ -1,5 +1,6 @@
 """What every command on a scenario does: open it, claim a folder, show a result, and save it."""
 
+import functools
 import os
 import re
 import shlex
@@ -30,6 +31,7 @@ class Request:
     out: options.Out = None
     as_json: options.Json = False
 
+    @functools.cached_property
     def scenario(self) -> "Scenario":
         from epigames.scenario.registry import register_file
         from epigames.scenario.scenario import load
@@ -56,8 +58,10 @@ class Request:
         return folder
 
     def show(self, tables: Sequence["Table"], document: Callable[[], Any]) -> None:
+        from epigames.scenario.posterior import doubts
+
         if self.as_json:
-            terminal.print_json(document())
+            terminal.print_json(doubts(self.scenario.settings) | document())
             return
         for table in tables:
             terminal.print_table(table)

@@ -49,7 +49,7 @@ def run(
     from epigames.analysis.step_check import step_notes
     from epigames.report import tables
 
-    scenario = request.scenario()
+    scenario = request.scenario
     layout = {"header": header, "sheet": sheet, "encoding": encoding}
     crowd: dict[str, Any] = {"people": people, "runs": runs, "seed": seed}
     graph = _graph(network, edge_columns, layout)

@@ -31,7 +31,7 @@ def sensitivity(
     from epigames.analysis.sensitivity import sensitivity as run_sensitivity
     from epigames.report.tables import Table
 
-    scenario, ranges = (request.scenario(), parse_vary(vary, ranges=True))
+    scenario, ranges = (request.scenario, parse_vary(vary, ranges=True))
     if not all(isinstance(ends, tuple) for ends in ranges.values()):
         raise InputError("Give each --vary as NAME=LOW:HIGH.")
     folder = request.folder("sensitivity", FILES)

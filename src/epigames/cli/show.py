@@ -12,7 +12,7 @@ def show(request: Request) -> None:
 
     Example: epigames show vaccination-testing > mine.toml
     """
-    scenario = request.scenario()
+    scenario = request.scenario
     terminal.print_notes("\n".join(scenario.source_notes()))
     text = scenario.to_toml(comments=True)
     if request.as_json:

@@ -24,7 +24,7 @@ def stress(
     from epigames.analysis.stress import stress as run_stress
     from epigames.report.tables import Table
 
-    scenario = request.scenario()
+    scenario = request.scenario
     folder = request.folder("stress", ["stress.csv"])
     with terminal.progress("Stressing") as progress, terminal.interruptible():
         result = run_stress(scenario, metric, draws=draws, seed=seed, progress=progress)
@@ -50,12 +50,13 @@ def stress(
             "trials": frame[frame.variant == name].drop(columns="variant").to_dict("records"),
         }
 
-    if request.as_json:
+    def document() -> dict[str, Any]:
         comparisons = {name: comparison(name) for name in result.variant.values.tolist()}
         notes = result.attrs["notes"].splitlines()
-        terminal.print_json({"metric": metric, "comparisons": comparisons, "notes": notes})
-    else:
-        terminal.print_table(table)
+        return {"metric": metric, "comparisons": comparisons, "notes": notes}
+
+    request.show([table], document)
+    if not request.as_json:
         print(
             *(textwrap.fill(text, break_on_hyphens=False) for text in sentences),
             sep="\n\n",

@@ -43,7 +43,7 @@ def sweep(
     from epigames.analysis.sweeping.plan import Plan
     from epigames.report import tables
 
-    scenario = request.scenario()
+    scenario = request.scenario
     plan = Plan(scenario, parse_vary(vary, ranges=bool(sample)), sample, points, seed, chunk)
     # Each sweep has a folder of its own, so that the same command finds its chunks again.
     folder = request.folder("sweep", FILES, f"-{plan.fingerprint[:8]}")

@@ -34,9 +34,11 @@ def _reader_may_leave() -> Iterator[None]:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def print_notes(notes: str) -> None:
+def print_notes(notes: str, said: Sequence[str] = ()) -> None:
+    """Leaves out those that only repeat what was `said` before."""
     for note in notes.splitlines():
-        print(note if note.startswith("Warning:") else f"Note: {note}", file=sys.stderr)
+        if not note.endswith(tuple(said)):
+            print(note if note.startswith("Warning:") else f"Note: {note}", file=sys.stderr)
 
 
 @_reader_may_leave()

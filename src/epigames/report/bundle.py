@@ -23,9 +23,12 @@ def bundle(
     findings: Sequence[str] = (),
 ) -> dict[str, Content]:
     image, scenario = png(result), f"# To run this again: {command}\n{result.attrs['scenario']}"
-    notes = result.attrs.get("notes", "").splitlines()
+    lines = result.attrs.get("notes", "").splitlines()
+    warnings = [line for line in lines if line.startswith("Warning:")]
+    notes = [line for line in lines if line not in warnings]
     short = sum(len(table.rows) for table in tables) <= ROWS_ABOVE_THE_FIGURE
     sections = [
+        *([Section(paragraphs=warnings, is_warning=True)] if warnings else []),
         *([Section("Results", findings, tables if short else ())] if short or findings else []),
         *([Section("Notes", notes)] if notes else []),
         Section("Figure", image=image),

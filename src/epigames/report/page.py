@@ -17,6 +17,7 @@ class Section:
     tables: Sequence[Table] = ()
     image: bytes = b""
     code: str = ""
+    is_warning: bool = False
 
 
 def page(title: str, sections: Sequence[Section]) -> str:

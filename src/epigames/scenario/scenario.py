@@ -11,7 +11,7 @@ from epigames.core.domains import Text, checked
 from epigames.core.game import Game
 from epigames.core.problem import Problem
 from epigames.errors import InputError, shown, unknown, within
-from epigames.scenario import building, catalogue, registry, replacing, series, triggers
+from epigames.scenario import building, catalogue, posterior, registry, replacing, series, triggers
 from epigames.scenario.changes import edited, parse_changes, periods, tie_notes
 from epigames.scenario.reading import read_document
 from epigames.scenario.schema import ADD_CHANGE, OWN_TABLES, RULE, Schema, check_format, flatten
@@ -121,9 +121,9 @@ class Scenario:
         return self.set(last, change=None, variants={})
 
     def source_notes(self) -> list[str]:
-        """What was dropped, guessed or left out on the way from the user's files to here."""
-        dropped = replacing.warnings(self._dropped)
-        return [*dropped, *self._file_notes, *series.reading_notes(self["series"])]
+        """What was doubted, dropped, guessed or left out on the way from the user's files."""
+        warnings = [*posterior.warnings(self._settings), *replacing.warnings(self._dropped)]
+        return [*warnings, *self._file_notes, *series.reading_notes(self["series"])]
 
     def notes(self, varied: Collection[str] = ()) -> list[str]:
         """What a user should know about these settings, and about varying the keys `varied`."""
@@ -223,7 +223,8 @@ class Scenario:
                     raise InputError(
                         f"{key} = {shown(value)} is not allowed: give a table, [{key}]."
                     )
-                parsed[key] = copy.deepcopy(dict(value))
+                table = copy.deepcopy(dict(value))
+                parsed[key] = posterior.read_if_possible(table) if key == "posterior" else table
             elif key == "trigger":
                 parsed[key] = triggers.parse_triggers(value, schema)
             elif key == "series":

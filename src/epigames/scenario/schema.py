@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from epigames.core import domains
-from epigames.core.domains import POSITIVE, PROBABILITY, Choice, Either, Number, Text
+from epigames.core.domains import POSITIVE, PROBABILITY, Choice, Either, Flag, Number, Text
 from epigames.core.game import Game
 from epigames.core.learning import Rule
 from epigames.core.parameters import Parameter, keyed
@@ -63,7 +63,12 @@ _STEP = Either(
     (Number(0, 1, open_low=True), Choice(("adaptive",))),
     'a number above 0 and at most 1 (a longer step turns shares negative), or "adaptive"',
 )
+OF_A_FIT = {
+    "converged": _structural(None, "Whether the fit that gave these values converged", Flag()),
+    "poor_fit": _structural(None, "Whether that fit failed its predictive check", Flag()),
+}
 _GENERAL = {
+    **OF_A_FIT,
     "title": _structural(None, "A heading for the report", Text(200)),
     "days": _structural(100, "Length of the run", Number(0, LONGEST_RUN, open_low=True)),
     "step": _structural(1, "Days per step; 1 is the discrete-time model", _STEP),
@@ -170,14 +175,14 @@ def flatten(document: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def check_format(version: Any) -> None:
-    if type(version) is int and version > FORMAT:
+def check_format(version: Any, known: int = FORMAT) -> None:
+    if type(version) is int and version > known:
         raise InputError(
-            f"format = {version} is newer than this epigames, which reads format {FORMAT}. "
+            f"format = {version} is newer than this epigames, which reads format {known}. "
             "Upgrade epigames."
         )
-    if type(version) is not int or version != FORMAT:
-        raise InputError(f"format = {shown(version)} is not allowed: give {FORMAT}.")
+    if type(version) is not int or version != known:
+        raise InputError(f"format = {shown(version)} is not allowed: give {known}.")
 
 
 def numbered_entry(key: str, count: int, example: str) -> tuple[int, str]:

@@ -10,7 +10,7 @@ from epigames._version import __version__
 from epigames.core.domains import plain
 from epigames.core.parameters import Parameter
 from epigames.scenario.changes import Change, same
-from epigames.scenario.schema import ADD_CHANGE, FORMAT, OWN_TABLES, TABLES, Schema
+from epigames.scenario.schema import ADD_CHANGE, FORMAT, OF_A_FIT, OWN_TABLES, TABLES, Schema
 
 
 def to_toml(
@@ -24,7 +24,7 @@ def to_toml(
             name, value, declared = key.split(".", 1)[-1], settings.get(key), schema.declarations
             if value is not None:
                 line = f"{_key(name)} = {toml_value(value)}"
-            elif comments and not key.startswith("learning."):
+            elif comments and not key.startswith("learning.") and key not in OF_A_FIT:
                 line = f"# {_key(name)} = ..."
             else:
                 continue
@@ -42,7 +42,7 @@ def to_toml(
             lines += ["", f"[{name}]", *body]
     for name in OWN_TABLES[2:]:
         if settings.get(name):
-            lines += _tables(name, settings[name])
+            lines += table_lines(name, settings[name])
     for change in settings.get("change", ()):
         lines += ["", "[[change]]", *_assignments(change.entries())]
     for trigger in settings.get("trigger", ()):
@@ -72,11 +72,11 @@ def toml_value(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _tables(path: str, values: Mapping[str, Any]) -> list[str]:
+def table_lines(path: str, values: Mapping[str, Any]) -> list[str]:
     """A table, and under it those of its entries that are too long for one line."""
     long = {k: v for k, v in values.items() if isinstance(v, Mapping) and len(toml_value(v)) > 70}
     lines = ["", f"[{path}]", *_assignments({k: v for k, v in values.items() if k not in long})]
-    return lines + [line for k, v in long.items() for line in _tables(f"{path}.{_key(k)}", v)]
+    return lines + [line for k, v in long.items() for line in table_lines(f"{path}.{_key(k)}", v)]
 
 
 def _key(name: str) -> str:

@@ -8,8 +8,14 @@ import xarray as xr
 from epigames.analysis import results
 from epigames.analysis.fitting import forecasts
 from epigames.analysis.fitting.calibration import Calibration
-from epigames.analysis.fitting.fit import EFFORT, POPULATION, check_forecastable, forecast_quantiles
-from epigames.analysis.fitting.inference import infer
+from epigames.analysis.fitting.fit import (
+    EFFORT,
+    POPULATION,
+    check_forecastable,
+    forecast_quantiles,
+    posterior_of,
+)
+from epigames.analysis.fitting.inference import RUNS
 from epigames.analysis.fitting.periods import WEEK, Periods
 from epigames.core.batching import Progress
 from epigames.core.domains import SEED, Count, checked
@@ -40,7 +46,9 @@ def backtest(
 
     Returns:
         `forecast` by model, origin, horizon and level; `observed`; `wis`; and per model
-        `relative_wis` (its mean score over the baseline's), `coverage_50` and `coverage_90`.
+        `relative_wis` (its mean score over the baseline's), `relative_wis_error`, `coverage_50`
+        and `coverage_90`. `converged` by model and origin. The error is the standard one from
+        sampling alone, by a jackknife that leaves out each of the sampler's runs in turn.
     """
     scenario, population = as_scenario(scenario), checked("population", population, POPULATION)
     effort, seed = checked("effort", effort, EFFORT), checked("seed", seed, SEED)
@@ -51,29 +59,43 @@ def backtest(
     count = min(checked("origins", origins, Count(1, 1000)), len(possible))
     chosen = np.array(possible)[np.linspace(0, len(possible) - 1, count).round().astype(int)]
 
-    quantiles = np.empty((len(MODELS), count, WEEKS, len(forecasts.QUANTILES)))
+    # The forecasts from all the runs, and then those without each run.
+    every = np.empty((1 + RUNS, len(MODELS), count, WEEKS, len(forecasts.QUANTILES)))
+    converged, seeds = np.ones((len(MODELS), count), bool), range(seed, seed + len(every))
     for position, origin in enumerate(chosen):
-        if progress:
-            progress(position, count)
         for model, rules in enumerate((scenario, scenario.set(rule="none"))):
-            past = Calibration(rules, data, population, WEEKS, origin=ends[origin].item())
-            posterior = infer(past.log_likelihood, len(past.priors), seed, effort)
-            quantiles[model, position] = forecast_quantiles(past, posterior, WEEKS, seed)
-        quantiles[-1, position] = forecasts.flat_baseline(_weeks_to(periods, origin), WEEKS, seed)
+            past, ahead = (
+                Calibration(rules, data, population, weeks, ends[origin].item())
+                for weeks in (0, WEEKS)
+            )
+            part = progress and _part_of(progress, 2 * position + model, 2 * count)
+            posterior = posterior_of(past, seed, effort, part)
+            converged[model, position] = posterior.diagnostics.converged
+            samples = [posterior.draws, *map(posterior.without_run, range(RUNS))]
+            every[:, model, position] = [
+                forecast_quantiles(ahead, draws, WEEKS, own)
+                for draws, own in zip(samples, seeds, strict=True)
+            ]
+        weekly = _weeks_to(periods, origin)
+        every[:, -1, position] = [forecasts.flat_baseline(weekly, WEEKS, own) for own in seeds]
 
     truth = periods.weeks_ending(ends[chosen, None] + WEEK * np.arange(1, WEEKS + 1))
-    scores, known = forecasts.weighted_interval_score(quantiles, truth), np.isfinite(truth)
-    if not scores[-1, known].sum():
+    scores, known = forecasts.weighted_interval_score(every, truth), np.isfinite(truth)
+    if not scores[0, -1, known].sum():
         raise ComputationError(
             "The baseline makes no error on these weeks, so nothing can be compared."
         )
+    means, quantiles = scores[..., known].mean(-1), every[0]
+    relative = means / means[:, -1:]
     dims = ("model", "origin", "horizon")
     variables = {
         "forecast": ((*dims, "level"), quantiles),
         "observed": (dims[1:], truth),
         "history": (("date",), values),
-        "wis": (dims, scores),
-        "relative_wis": (dims[:1], scores[:, known].mean(1) / scores[-1, known].mean()),
+        "wis": (dims, scores[0]),
+        "relative_wis": (dims[:1], relative[0]),
+        "relative_wis_error": (dims[:1], np.sqrt((RUNS - 1) * relative[1:].var(0))),
+        "converged": (dims[:2], converged),
         **{
             f"coverage_{n}": (
                 dims[:1],
@@ -89,7 +111,7 @@ def backtest(
         "level": forecasts.QUANTILES,
         "date": ends.astype("datetime64[ms]"),
     }
-    notes = [*scenario.source_notes(), *whole.periods[0].notes]
+    notes = [*_warnings(converged, ends[chosen]), *scenario.source_notes(), *whole.periods[0].notes]
     if scenario["change"]:
         notes.append("A forecast does not know of changes after its origin, fixed or fitted.")
     if "priors_without_learning" not in scenario["fit"]:
@@ -97,10 +119,29 @@ def backtest(
             "Fixed behaviour has the game's priors, of which some may then do nothing. "
             "For a fair comparison, give [fit.priors_without_learning]."
         )
-    attributes = {"notes": "\n".join(notes), "target": whole.observations[0].name}
-    return xr.Dataset(
-        variables, coordinates, results.stamp("backtest", scenario, "Backtest of") | attributes
+    attributes = results.stamp("backtest", scenario) | {
+        "title": f"Backtest on {whole.subject()}",
+        "notes": "\n".join(notes),
+        "target": whole.observations[0].name,
+    }
+    return xr.Dataset(variables, coordinates, attributes)
+
+
+def _part_of(progress: Progress, number: int, parts: int) -> Progress:
+    return lambda done, total: progress((number * total + done) // parts, total)
+
+
+def _warnings(converged: np.ndarray, origins: np.ndarray) -> list[str]:
+    failures = [
+        f"{model} at {', '.join(origins[~row].astype(str))}"
+        for model, row in zip(MODELS, converged, strict=True)
+        if not row.all()
+    ]
+    warning = (
+        f"Warning: {(~converged).sum()} of {2 * len(origins)} fits have not converged: "
+        f"{'; '.join(failures)}. The scores may be off by more than their error. Raise --effort."
     )
+    return [warning] if failures else []
 
 
 def _possible_origins(periods: Periods) -> list[int]:

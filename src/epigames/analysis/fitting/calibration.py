@@ -19,9 +19,9 @@ from epigames.scenario.fitting import FitTable, Observation
 from epigames.scenario.scenario import Scenario
 from epigames.scenario.series import known_until
 
-BLOCK = 64
-ADAPTIVE_LEGS_PER_DAY = 4
-ROUNDED_TO = 64  # days and periods are padded, so that fits of similar length share compiled code
+BLOCK = 128
+ADAPTIVE_LEGS_PER_DAY, STAGES_OF_AN_ADAPTIVE_STEP = 4, 6
+DAYS_ROUNDED_TO, PERIODS_ROUNDED_TO = 64, 16
 LEAST_PERIODS = 4
 
 
@@ -31,6 +31,7 @@ class Calibration:
     Attributes:
         periods: Of each observation. The first's end with its last known value, and then go on
             for `ahead` weeks.
+        adds_up: For each observation, whether a value is a sum over its period, and no mean.
         origin: In a backtest, the last date of which anything is known.
     """
 
@@ -45,24 +46,28 @@ class Calibration:
         self.table, self.origin = FitTable.of(scenario), origin
         self.observations, self.priors = self.table.observations, self.table.priors
         series = series_by_name(self.observations, data)
+        self.sources = [one.name for one in series.values() if one.name]
+        self.adds_up = [o.kind == "counts" and _is_flow(scenario, o) for o in self.observations]
         reports = [series[observation.name].reports() for observation in self.observations]
         last = origin or max(period.last for period, value in reports[0] if value is not None)
         reports = [[report for report in each if report[0].last <= last] for each in reports]
         self.start = scenario["start"] or onset(reports[0]) - datetime.timedelta(self.table.lead)
         shapes = jax.eval_shape(lambda p: p.model.quantities(p.start()), scenario.problem())
         self.periods = []
-        for observation, each in zip(self.observations, reports, strict=True):
+        for observation, each, adds_up in zip(
+            self.observations, reports, self.adds_up, strict=True
+        ):
             with within(f"observe.{observation.name}"):
                 if observation.quantity not in shapes:
                     raise unknown("quantity", observation.quantity, shapes)
-                periods = self._periods(scenario, observation, each)
+                periods = self._periods(each, adds_up, is_count=observation.kind == "counts")
             periods.notes[:0] = series[observation.name].caveats()
             self.periods.append(periods)
         known_to = np.flatnonzero(np.isfinite(self.periods[0].values))[-1] + 1
         self.periods[0] = self.periods[0].only(slice(known_to)).extended(ahead)
         self.days = max(int(self._day(periods.ends).max()) + 1 for periods in self.periods)
 
-        horizon = _padded(self.days)
+        horizon = self._padded(self.days, DAYS_ROUNDED_TO)
         latest = [prior.second for key, prior in self.priors.items() if key.endswith(".day")]
         known = scenario["series"] and known_until(scenario["series"], last, bool(origin))
         self.scenario = scenario.set(
@@ -77,6 +82,17 @@ class Calibration:
     def values(self, cube: np.ndarray) -> dict[str, np.ndarray]:
         """Points of the cube, along the last axis, as values by key."""
         return {key: p.at(cube[..., i]) for i, (key, p) in enumerate(self.priors.items())}
+
+    def number(self, cube: np.ndarray, observation: Observation, name: str) -> np.ndarray:
+        """One of an observation's numbers at each point, whether it is free or fixed."""
+        if name in observation.numbers:
+            return np.full(len(cube), observation.numbers[name])
+        return self.values(cube)[f"observe.{observation.name}.{name}"]
+
+    def subject(self) -> str:
+        """The data in a few words, for a title."""
+        names = " and ".join(observation.name for observation in self.observations)
+        return f"{names} ({'; '.join(dict.fromkeys(self.sources))})" if self.sources else names
 
     def at(self, point: np.ndarray) -> Scenario:
         """The scenario at one point of the cube."""
@@ -101,6 +117,12 @@ class Calibration:
             total[inside] = self.evaluate(cube[inside])[0]
         return total
 
+    def cost(self) -> float:
+        """A measure of one evaluation's work: the numbers in the state, times the steps."""
+        state = sum(np.size(leaf) for leaf in jax.tree.leaves(self.setup.problem.start()))
+        stages = STAGES_OF_AN_ADAPTIVE_STEP if self.setup.is_continuous else 1
+        return state * self.days * self.setup.per_day * stages
+
     def _columns(self, cube: np.ndarray) -> dict[str, np.ndarray]:
         """The values to run. A change after the origin never comes, be its day fixed or drawn."""
         columns = self.values(cube)
@@ -110,14 +132,14 @@ class Calibration:
             columns[key] = np.where(days > self._day(self.origin), self._never, days)
         return columns
 
+    def _padded(self, size: int, multiple: int) -> int:
+        """A backtest's fits are of many lengths. Padded, they share compiled code."""
+        return multiple * math.ceil(size / multiple) if self.origin else size
+
     def _day(self, dates: Any) -> np.ndarray:
         return (np.asarray(dates, "datetime64[D]") - np.datetime64(self.start)).astype(int)
 
-    def _periods(
-        self, scenario: Scenario, observation: Observation, reports: list[Report]
-    ) -> Periods:
-        is_count = observation.kind == "counts"
-        adds_up = is_count and _is_flow(scenario, observation)
+    def _periods(self, reports: list[Report], adds_up: bool, is_count: bool) -> Periods:
         periods = gathered(reports, self.table.every, adds_up, is_count)
         inside = self._day(periods.ends) >= periods.lengths - 1
         if early := np.nansum(np.abs(periods.values[~inside])) * is_count:
@@ -154,7 +176,7 @@ class Calibration:
         for observation, periods in zip(self.observations, self.periods, strict=True):
             delay = self.priors.get(f"observe.{observation.name}.delay")
             longest = delay.at(0.999) if delay else observation.numbers["delay"]
-            padding = (0, _padded(len(periods.ends), 16) - len(periods.ends))
+            padding = (0, self._padded(len(periods.ends), PERIODS_ROUNDED_TO) - len(periods.ends))
             lengths = np.pad(periods.lengths, padding, constant_values=1)
             observers.append(
                 Observer(
@@ -169,6 +191,7 @@ class Calibration:
                     observed=np.pad(periods.values, padding, constant_values=np.nan),
                 )
             )
+        ticks = np.minimum(ticks, ticks[self.days * per_day])  # so the padding takes no steps
         problem = dataclasses.replace(problem, end=ticks[-1])
         return Setup(problem, Legs.between(ticks), tuple(observers), per_day, step == "adaptive")
 
@@ -196,7 +219,3 @@ def _is_flow(scenario: Scenario, observation: Observation) -> bool:
     """Whether the quantity is a rate per day, and not a share at a moment."""
     shares = (*scenario.game.states, "infected")
     return not (observation.quantity in shares or observation.quantity.startswith("policy."))
-
-
-def _padded(size: int, multiple: int = ROUNDED_TO) -> int:
-    return multiple * math.ceil(size / multiple)

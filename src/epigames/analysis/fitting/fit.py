@@ -7,19 +7,18 @@ import numpy as np
 import xarray as xr
 
 from epigames.analysis import results
-from epigames.analysis.fitting import forecasts
+from epigames.analysis.fitting import forecasts, predictive
 from epigames.analysis.fitting.calibration import Calibration
-from epigames.analysis.fitting.inference import Posterior, infer
+from epigames.analysis.fitting.inference import INTERVAL, Posterior, infer
 from epigames.core.batching import Progress
 from epigames.core.domains import SEED, Count, Number, checked
 from epigames.data.series import Series
-from epigames.errors import InputError
+from epigames.errors import ComputationError, InputError
 from epigames.scenario.scenario import Scenario, as_scenario
 
 POPULATION, EFFORT = Number(1, 1e11), Number(0.01, 100)
-POOR_FIT, SHORT_EFFORT = 0.5, 0.5
 DRAWS_KEPT = 256
-MIXED, ENOUGH_DRAWS = 1.05, 200
+MOST_FAILING = 0.01  # leaving out more would move a forecast's outer quantiles
 
 
 def fit(
@@ -40,31 +39,37 @@ def fit(
         effort: Scales the length of the sampling.
 
     Returns:
-        Along `parameter`: `best`, `median`, `low` and `high` (a 90% interval), `r_hat`,
-        `effective_size`, `remark` and `draws`. Along `series` and `date`, the last day of each
-        period: `observed`, `fitted` at the best values, and a 90% predictive band. `wmape` per
-        series, and `forecast` by horizon and quantile.
+        `converged`, and the `log_evidence` of each of the sampler's runs. Along `parameter`:
+        `best`, `median`, `low` and `high` (a 90% interval), `r_hat`, `effective_size`, `remark`
+        and `draws`. Along `series` and `date`, the last day of each period: its `days`,
+        `observed`, `fitted` at the best values, a 90% predictive band, and whether that `missed`.
+        Per series: `wmape`, the `p_value` of each predictive check, and whether the fit is `poor`.
+        `forecast` by horizon and quantile.
     """
     scenario, weeks = as_scenario(scenario), checked("forecast", forecast, Count(0, 52))
-    calibration = Calibration(scenario, data, checked("population", population, POPULATION), weeks)
+    population = checked("population", population, POPULATION)
+    calibration = Calibration(scenario, data, population)
+    ahead = Calibration(scenario, data, population, weeks) if weeks else calibration
     if weeks:
         check_forecastable(calibration)
     effort, seed = checked("effort", effort, EFFORT), checked("seed", seed, SEED)
-    posterior = infer(calibration.log_likelihood, len(calibration.priors), seed, effort, progress)
-    result = _parameters(calibration, posterior).merge(_series(calibration, posterior, weeks, seed))
+    posterior = posterior_of(calibration, seed, effort, progress)
+    result = _parameters(calibration, posterior).merge(_series(calibration, posterior, seed))
     if weeks:
-        quantiles = forecast_quantiles(calibration, posterior, weeks, seed)
+        quantiles = forecast_quantiles(ahead, posterior.draws, weeks, seed)
         result = result.assign(forecast=(("horizon", "level"), quantiles)).assign_coords(
             horizon=np.arange(1, weeks + 1),
             level=forecasts.QUANTILES,
             target_end_date=(
                 "horizon",
-                calibration.periods[0].ends[-weeks:].astype("datetime64[ms]"),
+                ahead.periods[0].ends[-weeks:].astype("datetime64[ms]"),
             ),
         )
-    attributes = results.stamp("fit", scenario, "Fit of") | {
-        "notes": "\n".join([*scenario.source_notes(), *_notes(calibration, result, effort)]),
-        "fitted_scenario": _fitted(calibration, posterior).to_toml(),
+    notes = [*_warnings(result, posterior), *scenario.source_notes(), *_notes(calibration, result)]
+    attributes = results.stamp("fit", scenario) | {
+        "title": f"Fit to {calibration.subject()}",
+        "notes": "\n".join(notes),
+        "fitted_scenario": _fitted(ahead, posterior, result.poor.any().item()).to_toml(),
         "log_likelihood": posterior.log_likelihood,
         "target": calibration.observations[0].name,
     }
@@ -84,37 +89,31 @@ def check_forecastable(calibration: Calibration) -> None:
         )
 
 
+def posterior_of(
+    calibration: Calibration, seed: int, effort: float, progress: Progress | None
+) -> Posterior:
+    dimensions, cost = len(calibration.priors), calibration.cost()
+    return infer(calibration.log_likelihood, dimensions, seed, effort, progress, cost)
+
+
 def forecast_quantiles(
-    calibration: Calibration, posterior: Posterior, weeks: int, seed: int
+    calibration: Calibration, draws: np.ndarray, weeks: int, seed: int
 ) -> np.ndarray:
-    means, past = calibration.evaluate(posterior.draws)[1][0], calibration.periods[0]
-    dispersion = _number(calibration, posterior.draws, 0, "dispersion")
+    totals, [means, *_] = calibration.evaluate(draws)
+    if (failed := ~np.isfinite(totals)).mean() > MOST_FAILING:
+        raise ComputationError(
+            f"{failed.mean():.0%} of the posterior's runs fail in the weeks to forecast. Forecast "
+            "fewer weeks, or lower `step`."
+        )
+    means, past = means[~failed], calibration.periods[0]
+    dispersion = calibration.number(draws[~failed], calibration.observations[0], "dispersion")
     return forecasts.model_forecast(
         means, dispersion, past.only(slice(-weeks)), calibration.table.model_error, seed
     )
 
 
-def noisy(calibration: Calibration, cube: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
-    """For each observation, what might be observed at each of these points."""
-    means = calibration.evaluate(cube)[1]
-    return [
-        forecasts.counts(rng, mean, _number(calibration, cube, index, "dispersion")[:, None])
-        if calibration.observations[index].kind == "counts"
-        else rng.normal(mean, _number(calibration, cube, index, "noise")[:, None])
-        for index, mean in enumerate(means)
-    ]
-
-
-def _number(calibration: Calibration, cube: np.ndarray, index: int, name: str) -> np.ndarray:
-    """One of an observation's numbers at each point, whether it is free or fixed."""
-    observation = calibration.observations[index]
-    if name in observation.numbers:
-        return np.full(len(cube), observation.numbers[name])
-    return calibration.values(cube)[f"observe.{observation.name}.{name}"]
-
-
 def _parameters(calibration: Calibration, posterior: Posterior) -> xr.Dataset:
-    low, median, high = np.quantile(posterior.draws, [0.05, 0.5, 0.95], axis=0)
+    low, high, median = np.quantile(posterior.draws, [*INTERVAL, 0.5], axis=0)
     at_bound = (low < 0.02) & (median < 0.15) | (high > 0.98) & (median > 0.85)
     remark = np.select([high - low > 0.7, at_bound], ["not identified", "at a bound"], "")
     points = {"best": posterior.best, "median": median, "low": low, "high": high}
@@ -122,42 +121,31 @@ def _parameters(calibration: Calibration, posterior: Posterior) -> xr.Dataset:
         k: list(calibration.values(point).values()) for k, point in points.items()
     }
     columns |= {
-        "r_hat": posterior.r_hat,
-        "effective_size": posterior.effective_size,
+        "r_hat": posterior.diagnostics.r_hat,
+        "effective_size": posterior.diagnostics.effective_size,
         "remark": remark,
     }
     variables: dict[str, Any] = {name: ("parameter", values) for name, values in columns.items()}
     variables["draws"] = (("parameter", "draw"), list(calibration.values(posterior.draws).values()))
+    variables["log_evidence"] = "run", posterior.diagnostics.log_evidence
+    variables["converged"] = posterior.diagnostics.converged
     names = [key.replace("parameters.", "") for key in calibration.priors]
     return xr.Dataset(variables, {"parameter": names})
 
 
-def _series(calibration: Calibration, posterior: Posterior, weeks: int, seed: int) -> xr.Dataset:
-    best, parts = calibration.evaluate(posterior.best[None])[1], []
-    drawn = noisy(calibration, posterior.draws, np.random.default_rng(seed))
-    for index, periods in enumerate(calibration.periods):
-        band = np.quantile(drawn[index], [0.05, 0.95], axis=0)
-        columns = {
-            "observed": periods.values,
-            "fitted": best[index][0],
-            "fitted_low": band[0],
-            "fitted_high": band[1],
-        }
-        part = xr.Dataset(
-            {k: ("date", v) for k, v in columns.items()},
-            {"date": periods.ends.astype("datetime64[ms]")},
-        )
-        part = part.isel(date=slice(-weeks if weeks and not index else None))
-        part["wmape"] = abs(part.observed - part.fitted).sum() / abs(part.observed).sum()
-        parts.append(part)
+def _series(calibration: Calibration, posterior: Posterior, seed: int) -> xr.Dataset:
+    parts = predictive.compared(calibration, posterior.best, posterior.draws, seed)
+    absent = {"missed": False, "days": 0}
+    joined = xr.concat(parts, "series", data_vars="all", join="outer", fill_value=absent)
     names = [observation.name for observation in calibration.observations]
-    return xr.concat(parts, "series", data_vars="all", join="outer").assign_coords(series=names)
+    return joined.assign_coords(series=names).assign(adds_up=("series", calibration.adds_up))
 
 
-def _fitted(calibration: Calibration, posterior: Posterior) -> Scenario:
+def _fitted(calibration: Calibration, posterior: Posterior, poor: bool) -> Scenario:
     draws = calibration.values(posterior.draws[:DRAWS_KEPT]).items()
     kept = {key: column.tolist() for key, column in draws if not key.startswith("observe.")}
     fitted = calibration.at(posterior.best).set(posterior=kept, uncertainty=None, fit=None)
+    fitted = fitted.set(converged=posterior.diagnostics.converged, poor_fit=poor)
     changes = [change.day(calibration.start) for change in fitted["change"] or ()]
     latest = max(
         [*changes, *(max(column) for key, column in kept.items() if key.endswith(".day")), 0]
@@ -165,26 +153,25 @@ def _fitted(calibration: Calibration, posterior: Posterior) -> Scenario:
     return fitted.set(days=max(calibration.days, int(latest) + 1))
 
 
-def _notes(calibration: Calibration, result: xr.Dataset, effort: float) -> list[str]:
-    notes = [
-        f"Day 0 is {calibration.start}. Weeks that the data cover only in part are left out.",
-    ]
+def _warnings(result: xr.Dataset, posterior: Posterior) -> list[str]:
+    warnings = []
+    if objections := posterior.diagnostics.objections(result.parameter.values):
+        warnings.append(
+            "Warning: The fit has not converged, so its intervals cannot be trusted: "
+            f"{'; '.join(objections)}. Raise --effort, or narrow or fix some of the priors."
+        )
+    poor = result.series.values[result.poor.values]
+    return warnings + [predictive.complaint(result.sel(series=name)) for name in poor]
+
+
+def _notes(calibration: Calibration, result: xr.Dataset) -> list[str]:
+    notes = [f"Day 0 is {calibration.start}."]
     for observation, periods in zip(calibration.observations, calibration.periods, strict=True):
         notes += [f"{observation.name}: {note}" for note in periods.notes]
     if "forecast" in result:
-        origin = calibration.periods[0].ends[-result.sizes["horizon"] - 1]
+        origin = calibration.periods[0].ends[-1]
         notes.append(f"The forecast starts after {origin}, where the last known period ends.")
-    if (result.wmape > POOR_FIT).any():
-        notes.append(
-            "The fit is poor. Check the population, the priors and how the data were read."
-        )
-    if effort < SHORT_EFFORT:
-        notes.append(
-            "At this effort the chains are too short to trust the intervals or diagnostics."
-        )
-    unmixed = (result.r_hat > MIXED) | (result.effective_size < ENOUGH_DRAWS)
     flags = {
-        "The sampler has not converged, so raise the effort, for": unmixed,
         "The data do not identify": result.remark == "not identified",
         "These press against a bound of their priors:": result.remark == "at a bound",
     }

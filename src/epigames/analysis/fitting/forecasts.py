@@ -1,6 +1,9 @@
 """Forecast quantiles, the forecast hubs' flat baseline, and the weighted interval score."""
 
+from typing import Any
+
 import numpy as np
+from scipy import stats
 
 from epigames.analysis.fitting.periods import Periods
 
@@ -10,9 +13,9 @@ RECENT_DAYS = 14
 PATHS = 8_000
 
 
-def counts(rng: np.random.Generator, mean: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
-    """Negative-binomial draws with variance dispersion × mean."""
-    return rng.negative_binomial(np.clip(mean, 1e-9, 1e12) / (dispersion - 1), 1 / dispersion)
+def counts(mean: np.ndarray, dispersion: np.ndarray) -> Any:
+    """The negative binomial distribution with variance dispersion × mean."""
+    return stats.nbinom(np.clip(mean, 1e-9, 1e12) / (dispersion - 1), 1 / dispersion)
 
 
 def model_forecast(
@@ -40,7 +43,7 @@ def model_forecast(
     damped = growth * DAMPING ** np.arange(len(future))[:, None]
     walk = model_error * straying.normal(size=future.shape)
     expected = latest * level * np.exp((damped + walk).cumsum(0))
-    return np.quantile(counts(counting, expected, phi), QUANTILES, axis=1).T
+    return np.quantile(counts(expected, phi).rvs(expected.shape, counting), QUANTILES, axis=1).T
 
 
 def flat_baseline(weekly: np.ndarray, weeks: int, seed: int) -> np.ndarray:

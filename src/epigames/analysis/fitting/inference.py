@@ -1,102 +1,118 @@
-"""A global search by differential evolution (SciPy), then the posterior by emcee."""
+"""The posterior over the unit cube, from runs that share nothing but the likelihood."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+import math
+import threading
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from epigames.analysis.evolution import evolve
+from epigames.analysis.fitting.convergence import Diagnostics
+from epigames.analysis.fitting.tempering import Budget, LogLikelihood, Run, temper
 from epigames.core.batching import Progress, cores
-from epigames.errors import ComputationError
 
-SEARCHES, POPULATION, GENERATIONS = 4, 64, 700
-ENSEMBLES, WALKERS, STEPS = 2, 128, 2000
-THINNING = 10
-DRAWS = 1024
+RUNS, DRAWS = 4, 1024
+INTERVAL = 0.05, 0.95
+CHAINS, MOVES_PER_DIMENSION, JUMPS = 128, 700, 10
+USUAL_COST = 5000  # about that of `first-wave` on six months. Dearer models get fewer moves.
+POPULATION, GENERATIONS = 128, 150
 UNFIT = 1e100  # stands for a failed run, as the search wants finite numbers
+SECONDS_BETWEEN_REPORTS = 0.2
 
 
 class Posterior(NamedTuple):
-    """In the unit cube: the best point, shuffled draws, and each coordinate's diagnostics."""
+    """In the unit cube: the best point, and shuffled draws, which come from the runs in turn."""
 
     best: np.ndarray
     log_likelihood: float
     draws: np.ndarray
-    r_hat: np.ndarray
-    effective_size: np.ndarray
+    diagnostics: Diagnostics
+
+    def without_run(self, number: int) -> np.ndarray:
+        return self.draws[np.arange(len(self.draws)) % RUNS != number]
 
 
 def infer(
-    log_likelihood: Callable[[np.ndarray], np.ndarray],
+    log_likelihood: LogLikelihood,
     dimensions: int,
     seed: int,
     effort: float,
     progress: Progress | None = None,
+    cost: float = 0,
 ) -> Posterior:
-    """Every search and ensemble has a seed of its own, so the number of cores does not matter."""
-    import emcee
-
-    def search(number: int) -> tuple[float, np.ndarray]:
-        rng = np.random.default_rng([seed, number])
-        found = evolve(
-            lambda points: np.minimum(-log_likelihood(points), UNFIT),
-            rng.uniform(size=(POPULATION, dimensions)),
-            max(round(GENERATIONS * min(effort, 1) ** 0.5), 20),
-            rng,
-            recombination=0.9,
-            atol=0.02,
-        )
-        return -found.fun, found.x
-
-    def sample(number: int) -> tuple[np.ndarray, np.ndarray]:
-        rng = np.random.default_rng([seed, SEARCHES + number])
-        # Walkers start about the searches' ends that are nearly as good as the best.
-        good = np.array([point for value, point in ends if value > top - 3])
-        start = good[rng.integers(len(good), size=WALKERS)] + 0.002 * rng.normal(
-            size=(WALKERS, dimensions)
-        )
-        moves = [(emcee.moves.DEMove(), 0.4), (emcee.moves.DEMove(gamma0=0.15), 0.6)]
-        sampler = emcee.EnsembleSampler(
-            WALKERS, dimensions, log_likelihood, moves=moves, vectorize=True
-        )
-        stream = np.random.RandomState(rng.integers(2**32)).get_state()
-        state = emcee.State(1 - np.abs(1 - np.abs(start)), random_state=stream)
-        kept = max(round(STEPS * effort / THINNING), 16)
-        with np.errstate(invalid="ignore"):
-            sampler.run_mcmc(state, kept, thin_by=THINNING, skip_initial_state_check=True)
-        return sampler.get_chain(discard=kept // 2), sampler.get_log_prob(discard=kept // 2)
-
+    """Every run has a seed of its own, so the number of cores does not matter."""
+    rng, *streams = np.random.default_rng(seed).spawn(1 + RUNS)
     log_likelihood(np.full((1, dimensions), 0.5))  # alone, so that it compiles once
-    with ThreadPoolExecutor(cores()) as pool:
-        ends = list(pool.map(search, range(SEARCHES)))
-        top, best = max(ends, key=lambda end: end[0])
-        if top <= -UNFIT:
-            raise ComputationError(
-                "Every run within the priors failed. Narrow them, or lower `step`."
-            )
-        if progress:
-            progress(1, 4)
-        chains, values = map(np.array, zip(*pool.map(sample, range(ENSEMBLES)), strict=True))
+    budget = _budget(dimensions, effort, cost)
+    runs = _run_all(log_likelihood, dimensions, budget, streams, progress)
+    each = [rng.permutation(np.concatenate(run.draws))[: DRAWS // RUNS] for run in runs]
+    draws = np.stack(each, axis=1).reshape(DRAWS, dimensions)
+    return Posterior(*_best(log_likelihood, runs, draws, rng), draws, Diagnostics.of(runs))
 
-    points, values = chains.reshape(-1, dimensions), values.ravel()
-    if values.max() > top:
-        top, best = values.max(), points[values.argmax()]
-    draws = np.random.default_rng(seed).permutation(points[np.isfinite(values)])[:DRAWS]
-    times = np.array([emcee.autocorr.integrated_time(chain, tol=0) for chain in _jittered(chains)])
-    return Posterior(
-        best, float(top), draws, _r_hat(chains), len(points) / np.maximum(times.mean(0), 1)
+
+def _budget(dimensions: int, effort: float, cost: float) -> Budget:
+    afforded = effort * USUAL_COST / max(cost, USUAL_COST)
+    widening = max(round(afforded ** (1 / 3)), 1)
+    return Budget(
+        chains=CHAINS * widening,
+        moves=MOVES_PER_DIMENSION * dimensions * afforded / widening,
+        jumps=JUMPS * math.sqrt(effort),
+        components=int(np.clip(1.5 * dimensions * afforded ** (1 / 3), 6, 32)),
     )
 
 
-def _jittered(chains: np.ndarray) -> np.ndarray:
-    """A walker that never moved has no autocorrelation. A faint drift gives it a long one."""
-    return chains + 1e-12 * np.arange(chains.shape[1])[None, :, None, None]
+def _run_all(
+    log_likelihood: LogLikelihood,
+    dimensions: int,
+    budget: Budget,
+    streams: list[np.random.Generator],
+    progress: Progress | None,
+) -> list[Run]:
+    done, given_up = np.zeros(RUNS), threading.Event()
+
+    def run(number: int) -> Run:
+        def report(share: float) -> None:
+            if given_up.is_set():
+                raise CancelledError
+            done[number] = share
+
+        return temper(log_likelihood, dimensions, budget, streams[number], report)
+
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(cores()) as pool:
+        futures = [pool.submit(run, number) for number in range(RUNS)]
+        try:
+            going = set(futures)
+            while going:
+                ended, going = wait(going, SECONDS_BETWEEN_REPORTS, FIRST_EXCEPTION)
+                for future in ended:
+                    future.result()  # raises what the run raised
+                if progress:
+                    progress(int(100 * done.mean()) if going else 100, 100)
+        finally:
+            given_up.set()  # so that Ctrl-C, or one run's failure, need not wait for the others
+    return [future.result() for future in futures]
 
 
-def _r_hat(chains: np.ndarray) -> np.ndarray:
-    """Gelman and Rubin's ratio over each ensemble's two halves, pooled over its walkers."""
-    half = chains.shape[1] // 2
-    parts = np.concatenate([chains[:, :half], chains[:, half : 2 * half]])
-    within, between = parts.var((1, 2)).mean(0), parts.mean((1, 2)).var(0, ddof=1)
-    return np.sqrt(1 + between / np.maximum(within, 1e-300))
+def _best(
+    log_likelihood: LogLikelihood, runs: list[Run], draws: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, float]:
+    """The highest point within the 90% intervals, by differential evolution from the best draws.
+
+    Higher still there may be a spike of no weight, which would stand badly for the posterior.
+    """
+    low, high = np.quantile(draws, INTERVAL, axis=0)
+    points = np.concatenate([np.concatenate(run.draws) for run in runs])
+    values, distinct = np.unique([run.log_likelihoods for run in runs], return_index=True)
+    boxed = (points[distinct] - low) / np.maximum(high - low, np.finfo(float).eps)
+    order = np.lexsort([-values, ((boxed < 0) | (boxed > 1)).sum(1)])
+    found = evolve(
+        lambda box: np.fmin(-log_likelihood(low + box * (high - low)), UNFIT),
+        np.resize(boxed[order[:POPULATION]].clip(0, 1), (POPULATION, len(low))),
+        GENERATIONS,
+        rng,
+        recombination=0.9,
+        atol=0.002,
+    )
+    return low + found.x * (high - low), float(-found.fun)

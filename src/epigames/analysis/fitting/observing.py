@@ -46,9 +46,9 @@ class Observer(eqx.Module):
         x = 4 * (np.arange(self.lags + 1) + 0.5) / jnp.maximum(numbers["delay"], 1e-3)
         reached = 1 - jnp.exp(-x) * (1 + x + x**2 / 2 + x**3 / 6)
         weights = jnp.diff(reached, prepend=0) / reached[-1]
-        last = self.ends[:, None] + np.arange(self.lags + 1, 0, -1)[None, :]
-        delayed = so_far[last] - so_far[last - self.lengths[:, None]]
-        mean = jnp.sum(delayed * weights[None, :], axis=1) / self.lengths
+        up_to = jax.vmap(lambda day: jax.lax.dynamic_slice(so_far, [day + 1], [self.lags + 1]))
+        delayed = up_to(self.ends) - up_to(self.ends - self.lengths)
+        mean = delayed @ weights[::-1] / self.lengths
         if self.is_count:
             return self.factor * numbers["reporting"] * jnp.maximum(mean, 0) + BACKGROUND
         return numbers["offset"] + numbers["scale"] * mean

@@ -53,6 +53,8 @@ def gathered(reports: Sequence[Report], every: int, adds_up: bool, is_count: boo
     totals = np.array([(_sum if adds_up else _mean)(group) for group in groups])
     negative = (totals < 0) & is_count
     notes = []
+    if sum(map(len, groups)) < len(reports):
+        notes.append("A first or last week that the data cover only in part is left out.")
     if unknown := np.isnan(totals).sum():
         notes.append(f"{unknown} of {len(totals)} periods are not wholly known, and are left out.")
     if corrections := is_count and sum((value or 0) < 0 for _, value in reports):

@@ -5,7 +5,8 @@ import datetime
 import numpy as np
 
 from epigames.analysis.fitting.calibration import Calibration
-from epigames.analysis.fitting.fit import POPULATION, noisy
+from epigames.analysis.fitting.fit import POPULATION
+from epigames.analysis.fitting.predictive import replicated
 from epigames.core.domains import SEED, checked
 from epigames.data.series import Series
 from epigames.scenario.fitting import FitTable
@@ -25,7 +26,7 @@ def simulated(
     blank = {o.name: Series(dates, (0.0,) * len(dates)) for o in FitTable.of(scenario).observations}
     calibration = Calibration(scenario, blank, checked("population", population, POPULATION))
     middle = np.full((1, len(calibration.priors)), 0.5)
-    draws = noisy(calibration, middle, np.random.default_rng(checked("seed", seed, SEED)))
+    draws = replicated(calibration, middle, np.random.default_rng(checked("seed", seed, SEED)))
     series = {
         name: Series(tuple(periods.ends.tolist()), tuple(values[0].astype(float).tolist()))
         for name, periods, values in zip(blank, calibration.periods, draws, strict=True)

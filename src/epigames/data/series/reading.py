@@ -91,7 +91,8 @@ def read_series(
             total = sum(filter(None, values[len(found) :]))
             notes.append(_unknown_dates(entries, total, count_rows))
         series = _with_periods(found, entries, asked, dated, cumulative).between(first, last)
-    return dataclasses.replace(series, notes=(*notes, *series.notes, *_remarks(series)))
+    name = ", ".join([*map(str, (where or {}).values()), Path(path).name])
+    return dataclasses.replace(series, notes=(*notes, *series.notes, *_remarks(series)), name=name)
 
 
 def _as_date(option: str, value: Any) -> datetime.date | None:

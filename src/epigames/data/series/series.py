@@ -26,6 +26,7 @@ class Series:
         dated: "start" or "end", if it is known which end of its period a date marks.
         covered: The period of each date, as the reader settled it. Without it, periods follow
             from the dates as they do for a table that says no more.
+        name: What the titles of figures call it.
     """
 
     dates: tuple[datetime.date, ...]
@@ -35,6 +36,7 @@ class Series:
     weeks_start: bool = False
     dated: str | None = field(default=None, compare=False)
     covered: Mapping[datetime.date, Period] | None = field(default=None, repr=False, compare=False)
+    name: str = field(default="", compare=False)
 
     @property
     def periods(self) -> tuple[Period, ...]:

@@ -1,0 +1,166 @@
+"""A fit that has not converged, or is poor, says so; and its files keep saying so."""
+
+import shutil
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epigames as eg
+from epigames.analysis.fitting.chains import Chains
+from epigames.scenario import posterior
+from tests.helpers import refusal
+from tests.test_fit import OBSERVE, PEOPLE, SIS, daily_cases, series, simulated
+
+FIT = ("fit", "s.toml", "--data", "cases.csv", "--population", PEOPLE, "--effort", 0.05)
+VARIANT = "\n[variants.cheap]\ndistancing_cost = 0.01\n"
+DRAWS = {"transmission": [0.5, 0.6, 0.7] * 3}
+
+
+@pytest.fixture
+def files(cli):
+    data = simulated(np.random.default_rng(5))
+    pd.DataFrame({"date": data.dates, "n": data.values}).to_csv("cases.csv", index=False)
+    Path("s.toml").write_text(SIS.to_toml(), encoding="utf-8")
+
+
+@pytest.fixture
+def frozen(monkeypatch):
+    monkeypatch.setattr(Chains, "settle", lambda *_: None)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A fitted scenario with a variant, and its draws beside it."""
+    table, draws = posterior.filed(DRAWS)
+    (tmp_path / "fitted.toml").write_text(f'game = "distancing"\n{table}{VARIANT}')
+    (tmp_path / "posterior.toml").write_text(draws)
+    return tmp_path
+
+
+def test_a_sound_fit_has_no_warning_and_keeps_its_draws_beside_the_scenario(cli, files):
+    done = cli(*FIT, "--json", "--out", "f")
+    assert (done.json["converged"], done.json["poor_fit"]) == (True, False)
+    assert "Warning" not in done.err
+    assert len(done.json["log_evidence"]) == 4
+    assert Path("f/fitted.toml").stat().st_size < 1000
+    moved = eg.load(Path(shutil.move("f", "elsewhere"), "fitted.toml"))
+    assert moved.to_toml() == eg.fitted_scenario(eg.read("elsewhere/result.nc")).to_toml()
+    assert len(moved["posterior"]["parameters"]["recovery"]) == 256
+
+
+def test_an_unconverged_fit_says_so_first_everywhere(cli, files, frozen):
+    done = cli(*FIT, "--out", "f")
+    assert done.out.startswith("NOT CONVERGED")
+    assert "Warning: The fit has not converged" in done.err
+    assert next(iter(cli(*FIT, "--json").json.items())) == ("converged", False)
+    report = Path("f/report.html").read_text(encoding="utf-8").partition("</h1>")[2]
+    assert report.index("The fit has not converged") < report.index("<h2>")
+    text = Path("f/fitted.toml").read_text(encoding="utf-8")
+    assert "has not converged" in text.splitlines()[0]
+    assert tomllib.loads(text)["converged"] is False
+    assert eg.plot(eg.read("f/result.nc")).get_suptitle().startswith("NOT CONVERGED")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "run",
+        "run --people 20",
+        "show",
+        "sweep --vary recovery=0.1,0.2",
+        pytest.param("stress --draws 8", marks=pytest.mark.long),
+        pytest.param("sensitivity --points 64 --vary recovery=0.1:0.2", marks=pytest.mark.long),
+        pytest.param("equilibrium", marks=pytest.mark.long),
+    ],
+)
+def test_whatever_uses_a_doubtful_fit_repeats_the_doubt(cli, folder, command):
+    path = folder / "fitted.toml"
+    path.write_text(f"converged = false\npoor_fit = true\n{path.read_text()}")
+    name, *flags = command.split()
+    done = cli(name, path, *flags, "--json")
+    assert (done.json["converged"], done.json["poor_fit"]) == (False, True)
+    first, second = [line for line in done.err.splitlines() if line[:5] in ("Note:", "Warni")][:2]
+    assert "has not converged" in first
+    assert "poor fit" in second
+
+
+def test_a_backtest_names_the_origins_that_did_not_converge(cli, files, frozen):
+    done = cli("backtest", *FIT[1:], "--origins", 1, "--json")
+    assert (done.json["converged"], done.json["unconverged_origins"]) == (False, ["2020-04-18"])
+    assert "2 of 2 fits have not converged: game at 2020-04-18" in done.err
+
+
+@pytest.mark.long
+def test_a_backtests_error_is_about_the_spread_over_seeds():
+    data = simulated(np.random.default_rng(4))
+    tests = [
+        eg.backtest(SIS, data, population=PEOPLE, origins=1, effort=0.02, seed=10 * seed)
+        for seed in range(8)
+    ]
+    spread = np.std([test.relative_wis[0] for test in tests], ddof=1)
+    assert 0.5 < np.mean([test.relative_wis_error[0] for test in tests]) / spread < 3
+
+
+def fitted_to(cases, **observe):
+    table = SIS["fit"] | {"observe": {"cases": OBSERVE | observe}}
+    return eg.fit(SIS.set(fit=table), series(np.round(cases)), population=PEOPLE, effort=0.05)
+
+
+def test_a_wave_that_the_model_lacks_is_found_although_the_dispersion_is_free():
+    days = np.arange(280)
+    cases = daily_cases(0.6, 0.15, 280) * (1 + 0.8 * np.exp(-(((days - 192) / 25) ** 2)))
+    found = fitted_to(cases, dispersion={"log_uniform": [1.01, 1000]})
+    assert found.wmape < 0.25
+    assert found.poor.item()
+    assert found.missed.sel(date="2020-09-12").item()
+    assert not found.missed.sel(date="2020-06-06").item()
+    [warning] = [note for note in found.attrs["notes"].splitlines() if "is poor" in note]
+    assert "stay on one side" in warning
+    assert "above the 90% band in the periods that end 2020-08-" in warning
+    assert eg.fitted_scenario(found)["poor_fit"]
+
+
+def test_scatter_and_outliers_are_found():
+    cases = daily_cases(0.6, 0.15)
+    zigzag = fitted_to(cases * np.repeat([0.9, 1.1] * 6, 7))
+    assert "scatter more" in zigzag.attrs["notes"]
+    backlog = fitted_to(cases + 1000 * (np.arange(84) == 66))
+    assert "farther out" in backlog.attrs["notes"]
+    assert "above the 90% band in the periods that end 2020-05-09." in backlog.attrs["notes"]
+
+
+def test_figures_name_the_data_and_the_unit(tmp_path):
+    fortnights = daily_cases(0.6, 0.15).reshape(6, 14).sum(1).round()
+    ends = pd.date_range("2020-03-14", periods=6, freq="14D")
+    table = pd.DataFrame({"date": ends, "town": "Ely", "n": fortnights})
+    table.to_csv(tmp_path / "towns.csv", index=False)
+    data = eg.read_series(tmp_path / "towns.csv", where={"town": "Ely"}, dated="end")
+    figure = eg.plot(eg.fit(SIS, data, population=PEOPLE, effort=0.05))
+    assert figure.get_suptitle() == "Fit to cases (Ely, towns.csv)"
+    assert figure.axes[0].get_ylabel() == "Cases per week"
+    np.testing.assert_allclose(figure.axes[0].lines[1].get_ydata(), fortnights / 2)
+
+
+def test_draws_beside_a_scenario_are_its_posterior(folder):
+    assert eg.load(folder / "fitted.toml")["posterior"] == DRAWS
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (None, "Copy it there from the fit's folder"),
+        (posterior.filed({"transmission": [0.1] * 9})[1], "of another fit"),
+        (posterior.filed(DRAWS)[1].replace("format = 1", "format = 2"), "Upgrade epigames"),
+        ("format = 1", r"no table [draws]"),
+    ],
+)
+def test_without_its_own_draws_a_scenario_runs_but_is_not_stressed(folder, text, words):
+    (folder / "posterior.toml").unlink()
+    if text:
+        (folder / "posterior.toml").write_text(text)
+    scenario = eg.load(folder / "fitted.toml")
+    assert list(eg.compare(scenario).run) == ["baseline", "cheap"]
+    assert words in refusal(eg.stress, scenario)
