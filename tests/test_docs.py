@@ -35,7 +35,10 @@ def test_the_page_of_options_is_current():
 @pytest.mark.long
 @pytest.mark.parametrize("path", pages_with("sh"))
 def test_commands_run_and_print_what_is_shown(path, cli):
-    """Installing and `make` are CI's part. Commands that serve or need a server are parsed."""
+    """Installing and `make` are CI's part. Commands that serve or need a server are parsed.
+
+    Fits are cut short.
+    """
     write_named_blocks(path)
     write_stand_ins_for_published_files()
     printed = ""
@@ -47,7 +50,7 @@ def test_commands_run_and_print_what_is_shown(path, cli):
             assert parses(words)
         elif program == "epigames":
             words, target = (words[:-2], words[-1]) if ">" in words else (words, "printed")
-            done = cli(*words)
+            done = cli(*words, *["--effort", 0.02] * (words[0] in ("fit", "backtest")))
             assert done.code == 0, f"{line}: {done.err}"
             Path(target).write_text(done.out, encoding="utf-8")
             printed += done.out

@@ -104,6 +104,15 @@ def test_a_fit_gives_its_scenario():
     assert scenario["posterior"]
 
 
+def test_a_fitted_scenario_opens_with_its_draws_within_it_or_beside_it(tmp_path):
+    text = eg.read(SAMPLES / "fit.nc").attrs["fitted_scenario"]
+    (tmp_path / "fitted.toml").write_text(text, encoding="utf-8")
+    assert eg.load(tmp_path / "fitted.toml")["posterior"] == tomllib.loads(text)["posterior"]
+    beside = tomllib.loads((SAMPLES / "fitted/posterior.toml").read_text(encoding="utf-8"))
+    scenario = eg.load(SAMPLES / "fitted/fitted.toml")
+    assert (scenario["posterior"], scenario["converged"]) == (beside["draws"], True)
+
+
 def test_newer_formats_are_refused(tmp_path):
     folder = shutil.copytree(SAMPLES, tmp_path / "newer")
     for name in ("scenario.toml", "sweep/parts/sweep.json", "sweep/.epigames.json"):
