@@ -123,6 +123,10 @@ def test_a_wave_that_the_model_lacks_is_found_although_the_dispersion_is_free():
     assert eg.fitted_scenario(found)["poor_fit"]
 
 
+def test_data_without_noise_are_no_poor_fit():
+    assert not fitted_to(daily_cases(0.6, 0.15), reporting=[0.05, 0.2]).poor.item()
+
+
 def test_scatter_and_outliers_are_found():
     cases = daily_cases(0.6, 0.15)
     zigzag = fitted_to(cases * np.repeat([0.9, 1.1] * 6, 7))

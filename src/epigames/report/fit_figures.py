@@ -106,7 +106,9 @@ def draw_backtest(figure: Figure, result: xr.Dataset) -> None:
 def _draw_fan(axes: Axes, dates: np.ndarray, quantiles: xr.DataArray, label: str | None) -> None:
     low, median, high = (quantiles.sel(level=level) for level in (0.05, 0.5, 0.95))
     axes.fill_between(dates, low, high, alpha=0.25, color=COLOURS[1], lw=0)
-    axes.plot(dates, median, "--", color=COLOURS[1], label=label)
+    axes.plot(dates, median, ".--", color=COLOURS[1], label=label)
+    if len(dates) == 1:  # a band of no width
+        axes.vlines(dates, low, high, color=COLOURS[1], alpha=0.25, lw=6)
 
 
 def _label(axes: Axes, quantity: str, days: Any) -> None:

@@ -106,10 +106,9 @@ def _residuals(noise: Any, values: np.ndarray) -> np.ndarray:
 
 
 def _misfits(residuals: np.ndarray) -> np.ndarray:
-    """Σ r_t·r_t+1 / Σ r², Σ r² and max |r|, in the order of `CHECKS`."""
-    squares = (residuals**2).sum(1)
-    runs = (residuals[:, 1:] * residuals[:, :-1]).sum(1) / (squares + FARTHEST)
-    return np.array([runs, squares, abs(residuals).max(1)])
+    """Σ r_t·r_t+1, Σ r² and max |r|, in the order of `CHECKS`."""
+    runs = (residuals[:, 1:] * residuals[:, :-1]).sum(1)
+    return np.array([runs, (residuals**2).sum(1), abs(residuals).max(1)])
 
 
 def _stretches(flagged: xr.DataArray) -> str:
