@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import epigames as eg
+from epigames.analysis import uncertainty
 from epigames.analysis.fitting.chains import Chains
 from epigames.scenario import posterior
 from tests.helpers import refusal
@@ -127,6 +128,20 @@ def test_data_without_noise_are_no_poor_fit():
     assert not fitted_to(daily_cases(0.6, 0.15), reporting=[0.05, 0.2]).poor.item()
 
 
+def test_a_large_error_is_poor_unless_small_numbers_explain_it():
+    few = np.random.default_rng(1).poisson(daily_cases(0.6, 0.15) / 4000)
+    sparse = fitted_to(few, reporting=0.1 / 4000, dispersion=1.01)
+    assert (sparse.wmape.item() > 0.5, sparse.poor.item()) == (True, False)
+    wild = np.random.default_rng(0).negative_binomial(daily_cases(0.6, 0.15) / 9999, 1e-4)
+    assert "more than 50% of the data" in fitted_to(wild, dispersion=1e4).attrs["notes"]
+
+
+def test_a_new_fit_does_not_repeat_the_verdict_on_an_old_one():
+    data, old = simulated(np.random.default_rng(5)), SIS.set(converged=False, poor_fit=True)
+    assert "Warning" not in eg.fit(old, data, population=PEOPLE, effort=0.05).attrs["notes"]
+    assert "NOT CONVERGED" in eg.simulate(old).attrs["title"]
+
+
 def test_scatter_and_outliers_are_found():
     cases = daily_cases(0.6, 0.15)
     zigzag = fitted_to(cases * np.repeat([0.9, 1.1] * 6, 7))
@@ -150,6 +165,19 @@ def test_figures_name_the_data_and_the_unit(tmp_path):
 
 def test_draws_beside_a_scenario_are_its_posterior(folder):
     assert eg.load(folder / "fitted.toml")["posterior"] == DRAWS
+
+
+def test_draws_in_the_scenario_add_to_those_of_its_file(folder):
+    (folder / "posterior.toml").write_text(posterior.filed({"parameters": DRAWS})[1])
+    table = {"file": str(folder / "posterior.toml"), "parameters": {"recovery": [0.1] * 9}}
+    assert set(SIS.set(posterior=table)["posterior"]["parameters"]) == {"transmission", "recovery"}
+
+
+def test_a_value_that_has_left_its_draws_is_named(folder):
+    scenario = eg.load(folder / "fitted.toml")
+    assert uncertainty.warnings(scenario.set(transmission=0.6)) == []
+    notes = eg.stress(scenario.set(transmission=0.9), draws=8).attrs["notes"]
+    assert "transmission is 0.9, but its draws in [posterior] run from 0.5 to 0.7" in notes
 
 
 @pytest.mark.parametrize(

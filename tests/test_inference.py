@@ -111,6 +111,15 @@ def test_a_narrow_mode_is_found_and_weighed_by_its_mass(seed):
     assert (infer(unequal, 5, seed, 1).draws[:, 0] < 0.4).mean() == pytest.approx(0.3, abs=0.05)
 
 
+def test_the_evidence_counts_a_mode_that_only_scouts_find():
+    def hidden(cube):
+        return np.where(cube[:, 0] < 0.4, bump(cube, 0.2, 0.002), bump(cube, 0.7, 0.05) - 8)
+
+    found = infer(hidden, 4, 0, 0.2)
+    assert (found.draws[:, 0] < 0.4).mean() > 0.99
+    np.testing.assert_allclose(found.diagnostics.log_evidence, 2 * np.log(2 * np.pi), atol=0.4)
+
+
 def test_a_spike_of_no_weight_is_not_the_best_point():
     def spiked(cube):
         return np.logaddexp(bump(cube, 0.4, 0.05), np.log(0.01) + bump(cube, 0.6, 0.0003))

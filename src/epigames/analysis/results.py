@@ -30,12 +30,13 @@ _METRIC_LABELS = {
 def stamp(kind: str, scenario: Scenario, heading: str = "") -> dict[str, Any]:
     """The attributes with which a result says what it is and how to make it again."""
     name = scenario.game.name
+    title = f"{heading} {name}" if heading else scenario["title"] or name
     return {
         "format": FORMAT,
         "kind": kind,
         "epigames_version": __version__,
         "game": name,
-        "title": f"{heading} {name}" if heading else scenario["title"] or name,
+        "title": title + ", from a fit that has NOT CONVERGED" * (scenario["converged"] is False),
         "scenario": scenario.to_toml(),
     }
 

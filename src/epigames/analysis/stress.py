@@ -39,6 +39,7 @@ def stress(
         raise InputError("The scenario has no variant to compare. Add one, as [variants.NAME].")
     comparer = Comparer(baseline, results.checked_metric(metric, baseline.game))
     draws, seed = checked("draws", draws, Count(8, 100_000)), checked("seed", seed, SEED)
+    edited = uncertainty.warnings(baseline)
     parts: list[xr.Dataset] = []
     for name, variant in variants.items():
         if progress:
@@ -54,7 +55,7 @@ def stress(
     ranges = "the ranges of [uncertainty]" if baseline["uncertainty"] else uncertainty.USUAL
     source = "[posterior]" if baseline["posterior"] else ranges
     notes = [note for side in (baseline, *variants.values()) for note in side.notes()]
-    notes = [*dict.fromkeys(notes), f"The parameters are drawn from {source}."]
+    notes = [*dict.fromkeys(notes), *edited, f"The parameters are drawn from {source}."]
     if result.trial_departure.notnull().any():
         notes.append(departure.MEASURE)
     attributes = results.stamp("stress", scenario, f"Stress test of {metric} in")

@@ -1,5 +1,6 @@
 """The ranges over which a scenario's numbers are uncertain."""
 
+import sys
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -60,6 +61,30 @@ def drawn(baseline: Scenario, count: int, seed: int) -> Columns:
     if len({len(column) for column in columns.values()}) != 1:
         raise InputError("Give every setting in [posterior] the same number of draws.")
     return columns
+
+
+def warnings(baseline: Scenario) -> list[str]:
+    """Of values that were edited after a fit: the draws do not follow them."""
+    found = []
+    for key, column in drawn(baseline, sys.maxsize, 0).items() if baseline["posterior"] else ():
+        value, low, high = _value(baseline, key), column.min(), column.max()
+        if np.ndim(value) == 0 and value is not None and not low <= value <= high:
+            found.append(
+                f"Warning: {key} is {value:g}, but its draws in [posterior] run from {low:g} to "
+                f"{high:g}, and take its place wherever draws are used. Set it in a variant, or "
+                "fit again with it fixed."
+            )
+    return found
+
+
+def _value(scenario: Scenario, key: str) -> Any:
+    if key.startswith("series."):
+        return scenario["series"][key.removeprefix("series.").removesuffix(".scale")]["scale"]
+    if not key.startswith("change."):
+        return scenario[key]
+    _, number, name = key.split(".", 2)
+    change = scenario["change"][int(number) - 1]
+    return change.day(scenario["start"]) if name == "day" else change.values[name]
 
 
 def _posterior(scenario: Scenario) -> dict[str, Any]:

@@ -59,7 +59,7 @@ def fit(
             seed=seed,
             progress=progress,
         )
-    summary = result[SUMMARY].to_dataframe()
+    summary = result[SUMMARY].to_dataframe().astype({"effective_size": int})
     if simulate:
         summary.insert(0, "truth", list(truth.values()))
         result.attrs["title"] += ", SIMULATED"

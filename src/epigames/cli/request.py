@@ -61,7 +61,8 @@ class Request:
         from epigames.scenario.posterior import doubts
 
         if self.as_json:
-            terminal.print_json(doubts(self.scenario.settings) | document())
+            own = document()  # a new fit's has its own verdict
+            terminal.print_json(own if "converged" in own else doubts(self.scenario.settings) | own)
             return
         for table in tables:
             terminal.print_table(table)

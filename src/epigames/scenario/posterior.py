@@ -68,4 +68,10 @@ def read(table: Mapping[str, Any]) -> dict[str, Any]:
                 f"They are of another fit than this scenario, which has fit = {shown(fit)}. A "
                 "later fit may have replaced them: start from its fitted.toml, or fit again."
             )
-    return draws | own
+    return _merged(draws, own)
+
+
+def _merged(one: Any, other: Any) -> Any:
+    if not (isinstance(one, dict) and isinstance(other, dict)):
+        return other
+    return one | {key: _merged(one.get(key), value) for key, value in other.items()}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epigames.analysis import results
+from epigames.analysis import results, uncertainty
 from epigames.analysis.design.candidates import Candidates
 from epigames.analysis.design.search import FINER, Searcher, Winner
 from epigames.analysis.simulate import simulate
@@ -196,6 +196,7 @@ def _notes(
             "With behaviour fixed nothing found meets the caps, so that planner takes the closest."
         )
     if brief.probability:
+        notes += uncertainty.warnings(scenario)
         fresh = Candidates(scenario, brief, seed + 1).batch(best.point[None], scenario["step"])
         held = ", ".join(f"{n} in {np.mean(fresh[n] <= cap):.0%}" for n, cap in brief.caps.items())
         notes.append(

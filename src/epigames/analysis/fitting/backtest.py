@@ -11,6 +11,7 @@ from epigames.analysis.fitting.calibration import Calibration
 from epigames.analysis.fitting.fit import (
     EFFORT,
     POPULATION,
+    afresh,
     check_forecastable,
     forecast_quantiles,
     posterior_of,
@@ -21,7 +22,7 @@ from epigames.core.batching import Progress
 from epigames.core.domains import SEED, Count, checked
 from epigames.data.series import Series
 from epigames.errors import ComputationError, InputError
-from epigames.scenario.scenario import Scenario, as_scenario
+from epigames.scenario.scenario import Scenario
 
 WEEKS = 4
 FIRST_ORIGIN = 7  # the weeks of the run that lie before it
@@ -50,7 +51,7 @@ def backtest(
         and `coverage_90`. `converged` by model and origin. The error is the standard one from
         sampling alone, by a jackknife that leaves out each of the sampler's runs in turn.
     """
-    scenario, population = as_scenario(scenario), checked("population", population, POPULATION)
+    scenario, population = afresh(scenario), checked("population", population, POPULATION)
     effort, seed = checked("effort", effort, EFFORT), checked("seed", seed, SEED)
     whole = Calibration(scenario, data, population)
     check_forecastable(whole)
@@ -59,7 +60,8 @@ def backtest(
     count = min(checked("origins", origins, Count(1, 1000)), len(possible))
     chosen = np.array(possible)[np.linspace(0, len(possible) - 1, count).round().astype(int)]
 
-    # The forecasts from all the runs, and then those without each run.
+    # The forecasts from all the runs, and then those without each run. Their seeds differ, so
+    # that the error holds the noise of the forecasts' paths too, if somewhat more than its due.
     every = np.empty((1 + RUNS, len(MODELS), count, WEEKS, len(forecasts.QUANTILES)))
     converged, seeds = np.ones((len(MODELS), count), bool), range(seed, seed + len(every))
     for position, origin in enumerate(chosen):

@@ -1,11 +1,16 @@
 """Metropolis-Hastings chains in lockstep, whose target is N(0, I) × likelihood^β."""
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy import stats
+from scipy.special import logsumexp
 
 from epigames.analysis.fitting.mixture import Mixtures, Placed
 
 JUMP, SLIDE, DIFFERENCE, ONE_COORDINATE = range(4)
 SHARES = np.array([0.3, 0.56, 0.07, 0.07])
+BRIDGING_DRAWS = 1024  # for each group
 SHORTEST_STEPS = np.array([1, 0.06, 0.02, 0.1])  # each step is log-uniform from here up to 1
 
 
@@ -63,3 +68,23 @@ class Chains:
         self._now = Placed(*(np.where(accepted, a, b) for a, b in zip(new, old, strict=True)))
         self.log_likelihoods = np.where(accepted[..., 0], log_likelihoods, self.log_likelihoods)
         self.jumps += np.mean(accepted & (self._kinds == JUMP))
+
+    def log_evidence(self, log_likelihood: Callable[[np.ndarray], np.ndarray]) -> float:
+        """log ∫ N(0, I) × likelihood, once the chains have settled at β = 1.
+
+        With w the ratio of that integrand to a mixture's density, and any c, the integral is
+        c·E_mixture[min(1, w/c)] / E_chains[min(1, c/w)]: a bridge (Meng and Wong 1996). Unlike
+        the product of the stages' weights, it counts a mode that was found late.
+        """
+
+        def log_ratios(placed: Placed, log_likelihoods: np.ndarray) -> np.ndarray:
+            prior = stats.norm.logpdf(placed.points).sum(-1)
+            return log_likelihoods + prior - placed.log_density[..., 0]
+
+        anywhere = self._mixtures.place(self.points[:, np.zeros(BRIDGING_DRAWS, int)])
+        drawn = self._mixtures.moved(anywhere, np.ones_like(anywhere.log_density), self._rng)
+        fresh = log_ratios(self._mixtures.place(drawn), log_likelihood(drawn))
+        settled = log_ratios(self._now, self.log_likelihoods)
+        c = np.median(settled)
+        up, down = (logsumexp(np.minimum(x, 0), b=1 / x.size) for x in (fresh - c, c - settled))
+        return float(c + up - down)

@@ -57,7 +57,8 @@ class Diagnostics(NamedTuple):
     @property
     def evidence_spread(self) -> float:
         """The standard deviation of the runs' log evidence."""
-        return float(self.log_evidence.std(ddof=1))
+        finite = np.isfinite(self.log_evidence).all()
+        return float(self.log_evidence.std(ddof=1)) if finite else np.inf
 
     @property
     def converged(self) -> bool:

@@ -15,6 +15,7 @@ from epigames.core.domains import SEED, Count, Number, checked
 from epigames.data.series import Series
 from epigames.errors import ComputationError, InputError
 from epigames.scenario.scenario import Scenario, as_scenario
+from epigames.scenario.schema import OF_A_FIT
 
 POPULATION, EFFORT = Number(1, 1e11), Number(0.01, 100)
 DRAWS_KEPT = 256
@@ -46,7 +47,7 @@ def fit(
         Per series: `wmape`, the `p_value` of each predictive check, and whether the fit is `poor`.
         `forecast` by horizon and quantile.
     """
-    scenario, weeks = as_scenario(scenario), checked("forecast", forecast, Count(0, 52))
+    scenario, weeks = afresh(scenario), checked("forecast", forecast, Count(0, 52))
     population = checked("population", population, POPULATION)
     calibration = Calibration(scenario, data, population)
     ahead = Calibration(scenario, data, population, weeks) if weeks else calibration
@@ -79,6 +80,11 @@ def fit(
 def fitted_scenario(result: xr.Dataset) -> Scenario:
     """A fit's scenario at its best values, with posterior draws as its uncertainty."""
     return results.held_scenario(result, "fitted_scenario", "fit")
+
+
+def afresh(scenario: Scenario) -> Scenario:
+    """Without the verdicts on an earlier fit, as the new one gets its own."""
+    return as_scenario(scenario).set(dict.fromkeys(OF_A_FIT))
 
 
 def check_forecastable(calibration: Calibration) -> None:
@@ -122,7 +128,7 @@ def _parameters(calibration: Calibration, posterior: Posterior) -> xr.Dataset:
     }
     columns |= {
         "r_hat": posterior.diagnostics.r_hat,
-        "effective_size": posterior.diagnostics.effective_size,
+        "effective_size": posterior.diagnostics.effective_size.round(),
         "remark": remark,
     }
     variables: dict[str, Any] = {name: ("parameter", values) for name, values in columns.items()}

@@ -16,6 +16,7 @@ from epigames.core.batching import Progress, cores
 RUNS, DRAWS = 4, 1024
 INTERVAL = 0.05, 0.95
 CHAINS, MOVES_PER_DIMENSION, JUMPS = 128, 700, 10
+SCOUTING_PER_DIMENSION = 35  # about what a climb takes, so a low effort cuts it less
 USUAL_COST = 5000  # about that of `first-wave` on six months. Dearer models get fewer moves.
 POPULATION, GENERATIONS = 128, 150
 UNFIT = 1e100  # stands for a failed run, as the search wants finite numbers
@@ -58,6 +59,7 @@ def _budget(dimensions: int, effort: float, cost: float) -> Budget:
     return Budget(
         chains=CHAINS * widening,
         moves=MOVES_PER_DIMENSION * dimensions * afforded / widening,
+        scouting=math.ceil(SCOUTING_PER_DIMENSION * dimensions * min(2 * afforded**0.5, 1)),
         jumps=JUMPS * math.sqrt(effort),
         components=int(np.clip(1.5 * dimensions * afforded ** (1 / 3), 6, 32)),
     )

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 FREEDOM = 8  # tails heavier than the normal prior's, so that no particle is stranded in them
 ITERATIONS = 10
@@ -16,7 +17,6 @@ class Placed(NamedTuple):
     Attributes:
         distances: The squared Mahalanobis distance from each component.
         membership: The chance of each component, given the point.
-        log_density: Up to a constant.
     """
 
     points: np.ndarray
@@ -33,7 +33,9 @@ class Mixtures:
         inverses = np.linalg.inv(self.roots)
         self._whitening = inverses.reshape(len(centres), -1, centres.shape[-1]).mT
         self._whitened_centres = np.einsum("gkij,gkj->gki", inverses, centres)[:, None]
-        self._log_heights = (np.log(weights) - np.linalg.slogdet(self.roots)[1])[:, None]
+        half = centres.shape[-1] / 2
+        height = gammaln(FREEDOM / 2 + half) - gammaln(FREEDOM / 2) - half * np.log(FREEDOM * np.pi)
+        self._log_heights = (height + np.log(weights) - np.linalg.slogdet(self.roots)[1])[:, None]
 
     @classmethod
     def fitted(cls, points: np.ndarray, components: int, rng: np.random.Generator) -> "Mixtures":
@@ -89,7 +91,8 @@ def _fitted(
         scatter = (weights.T @ products).reshape(-1, dimensions, dimensions)
         scatter -= np.einsum("k,ki,kj->kij", weights.sum(0), centres, centres)
         scatter += SHRINKAGE * scatter.sum(0) / count
-        scales = scatter / members[:, None, None] + floor
+        scales = scatter / members[:, None, None]
+        scales += floor * (1 + np.einsum("kii", scales))[:, None, None]
         return members[None] / members.sum(), (middle + centres)[None], scales[None]
 
     found = maximised(np.eye(components)[_cells(white, components, rng)], 1)

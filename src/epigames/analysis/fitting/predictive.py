@@ -16,6 +16,7 @@ from epigames.analysis.fitting import forecasts
 from epigames.analysis.fitting.calibration import Calibration
 
 RARE, LARGE_ERROR = 0.01, 0.5
+COUNTING_NOISE = 3  # an error within so many Poisson deviations is never large
 FARTHEST = 1e-12  # the least tail probability of a residual
 MOST_STRETCHES = 8
 CHECKS = {
@@ -56,8 +57,12 @@ def compared(
             {"date": periods.ends.astype("datetime64[ms]"), "check": list(CHECKS)},
         )
         part["p_value"] = "check", (usual >= actual).mean(1)
-        part["wmape"] = abs(part.observed - part.fitted).sum() / abs(part.observed).sum()
-        part["poor"] = (part.p_value < RARE).any() | (part.wmape > LARGE_ERROR)
+        error = abs(part.observed - part.fitted).sum()
+        part["wmape"] = error / abs(part.observed).sum()
+        part["poor"] = (part.p_value < RARE).any()
+        if calibration.observations[index].kind == "counts":
+            beyond_noise = error > COUNTING_NOISE * np.sqrt(fitted[index][0][known]).sum()
+            part["poor"] |= beyond_noise & (part.wmape > LARGE_ERROR)
         parts.append(part)
     return parts
 
@@ -70,8 +75,7 @@ def complaint(one: xr.Dataset) -> str:
         for check, p in one.p_value.to_series().items()
         if p < RARE
     ]
-    if one.wmape > LARGE_ERROR:
-        reasons.append(f"the error is {one.wmape.item():.0%} of the data")
+    reasons = reasons or [f"the error is more than {LARGE_ERROR:.0%} of the data"]
     sentences = [f"Warning: The fit of {one.series.item()} is poor: {'; '.join(reasons)}."]
     sides = {"above": one.observed > one.fitted_high, "below": one.observed < one.fitted_low}
     what = "90% band"

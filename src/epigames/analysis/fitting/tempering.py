@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import logsumexp, ndtr, softmax
+from scipy.special import ndtr, softmax
 
 from epigames.analysis.fitting.chains import Chains
 from epigames.analysis.fitting.scouts import scouted
@@ -30,7 +30,7 @@ USUAL_RISE = 1.3  # of β in a stage, as a factor: it only serves to share out t
 SETTLING_STAGES, SAMPLING_STAGES = 2, 3  # at β = 1
 GUIDING_STAGES, GUIDES_PER_COMPONENT = 3, 250
 FEWEST_MOVES = 8
-SCOUTS_MOVES, SCOUTS_GUIDES = 0.05, 0.5  # as shares of the particles' own
+SCOUTS_GUIDES = 0.5  # at most, as a share of the other guides
 
 
 class Budget(NamedTuple):
@@ -39,12 +39,14 @@ class Budget(NamedTuple):
     Attributes:
         chains: In all the groups together.
         moves: Of each chain, over all the stages.
+        scouting: The moves of each scout.
         jumps: A stage ends early once its chains have made so many each.
         components: Of the mixtures that propose moves.
     """
 
     chains: int
     moves: float
+    scouting: int
     jumps: float
     components: int
 
@@ -97,14 +99,12 @@ def temper(
         raise ComputationError(
             "Every run within the priors failed, or all but a few. Narrow them, or lower `step`."
         )
-    scouts = scouted(evaluate, dimensions, math.ceil(SCOUTS_MOVES * budget.moves), rng)
-    beta, log_evidence, moves_left, done = 0.0, 0.0, budget.moves, 0.0
+    scouts = scouted(evaluate, dimensions, budget.scouting, rng)
+    beta, moves_left, done = 0.0, budget.moves, 0.0
     final_stages = SETTLING_STAGES + SAMPLING_STAGES
     while final_stages:
         values = history[-1].log_likelihoods.ravel()
-        rise = _rise(values, 1 - beta)
-        log_evidence += logsumexp(rise * values, b=1 / len(values))
-        beta = min(beta + rise, 1.0)
+        beta = min(beta + _rise(values, 1 - beta), 1.0)
 
         guides = _guides(history, beta, GUIDES_PER_COMPONENT * budget.components, rng)
         if beta == 1:
@@ -125,7 +125,7 @@ def temper(
     sampled = history[-SAMPLING_STAGES:]
     points = np.hstack([np.concatenate(stage.points) for stage in sampled])
     values = np.hstack([np.concatenate(stage.log_likelihoods) for stage in sampled])
-    return Run(ndtr(points), values, float(log_evidence))
+    return Run(ndtr(points), values, chains.log_evidence(evaluate))
 
 
 def _rise(log_likelihoods: np.ndarray, most: float) -> float:
