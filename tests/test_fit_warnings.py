@@ -132,7 +132,7 @@ def test_a_large_error_is_poor_unless_small_numbers_explain_it():
     few = np.random.default_rng(1).poisson(daily_cases(0.6, 0.15) / 4000)
     sparse = fitted_to(few, reporting=0.1 / 4000, dispersion=1.01)
     assert (sparse.wmape.item() > 0.5, sparse.poor.item()) == (True, False)
-    wild = np.random.default_rng(0).negative_binomial(daily_cases(0.6, 0.15) / 9999, 1e-4)
+    wild = daily_cases(0.6, 0.15) * np.repeat([0.2, 1.8] * 6, 7)
     assert "more than 50% of the data" in fitted_to(wild, dispersion=1e4).attrs["notes"]
 
 
