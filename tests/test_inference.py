@@ -65,7 +65,9 @@ def test_copies_of_a_particle_do_not_count_as_draws(independent):
     ancestors = independent[:, ::16, :1].repeat(16, axis=1)  # 32 in all, whose copies barely move
     found = diagnosed(ancestors + 1e-3 * independent)
     assert (found.effective_size < 2 * 32).all()
-    assert "effective size is below 200 for a, b" in "".join(found.objections(["a", "b"]))
+    assert "effective size is below 200 for every parameter" in "".join(
+        found.objections(["a", "b"])
+    )
 
 
 def test_runs_whose_evidence_differs_have_not_converged(independent):

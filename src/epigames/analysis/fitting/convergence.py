@@ -68,7 +68,7 @@ class Diagnostics(NamedTuple):
         """Each reason to think that the runs have not converged."""
 
         def listed(flagged: np.ndarray) -> str:
-            return ", ".join(np.array(names)[flagged])
+            return "every parameter" if flagged.all() else ", ".join(np.array(names)[flagged])
 
         unmixed, few = self.r_hat > MIXED, self.effective_size < ENOUGH_DRAWS
         lacking, spread = self.least_in_a_tail < LEAST_IN_A_TAIL, self.evidence_spread
