@@ -79,7 +79,7 @@ def warnings(baseline: Scenario) -> list[str]:
 
 def _value(scenario: Scenario, key: str) -> Any:
     if key.startswith("series."):
-        return scenario["series"][key.removeprefix("series.").removesuffix(".scale")]["scale"]
+        return _series_entry(scenario, key)["scale"]
     if not key.startswith("change."):
         return scenario[key]
     _, number, name = key.split(".", 2)
@@ -143,10 +143,14 @@ def unshared_scales(baseline: Scenario, side: Scenario) -> list[str]:
     return [key for key in keys if key in own and _series(baseline, key) != _series(side, key)]
 
 
+def _series_entry(scenario: Scenario, key: str) -> dict[str, Any]:
+    """The series that a key such as `series.parameters.contact_cost.scale` belongs to."""
+    return (scenario["series"] or {}).get(key.removeprefix("series.").removesuffix(".scale"), {})
+
+
 def _series(scenario: Scenario, key: str) -> str:
-    """The series that a key such as `series.parameters.contact_cost.scale` belongs to, as text."""
-    entry = (scenario["series"] or {}).get(key.removeprefix("series.").removesuffix(".scale"), {})
-    return toml_value(entry | {"notes": []})
+    """That series as text, to compare."""
+    return toml_value(_series_entry(scenario, key) | {"notes": []})
 
 
 def _in_proportion(value: float, usual: float, draws: np.ndarray, interval: Number) -> np.ndarray:

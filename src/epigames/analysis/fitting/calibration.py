@@ -111,11 +111,7 @@ class Calibration:
         ]
 
     def log_likelihood(self, cube: np.ndarray) -> np.ndarray:
-        inside = ((cube >= 0) & (cube <= 1)).all(1)
-        total = np.full(len(cube), -np.inf)
-        if inside.any():
-            total[inside] = self.evaluate(cube[inside])[0]
-        return total
+        return self.evaluate(cube)[0]
 
     def cost(self) -> float:
         """A measure of one evaluation's work: the numbers in the state, times the steps."""
