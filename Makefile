@@ -10,7 +10,7 @@ test: .venv/.tools
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not long"
 
 test-long: .venv/.tools
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m long
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m long
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

@@ -9,7 +9,7 @@ from scipy import sparse
 
 import epigames as eg
 from benchmarks.measure import Ratio, best_time, on_cores, peak_megabytes, timed
-from epigames.data.network import as_network
+from epigames.data.networks.sources import as_network
 from tests.transcriptions.crowds import vaccination_run
 
 TRANSMISSION, RECOVERY, DAYS, RUNS = 0.05, 0.2, 40, 8

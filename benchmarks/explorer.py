@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.engine import start_up_seconds
 from benchmarks.measure import Ratio
-from tests import browser
+from tests.explorer import browser
 
 # From a key on the slider's handle until the frame that has the new curves and table is painted.
 MOVE = """async handle => {

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 import epigames as eg
 from epigames.cli import app
 from epigames.games import GAMES
-from epigames.report.figures import rendered
-from epigames.report.style import pen
+from epigames.report.figures.plot import rendered
+from epigames.report.figures.style import pen
 from epigames.scenario.writing import toml_value
 
 DOCS = Path(__file__).parent

@@ -131,3 +131,16 @@ def test_every_public_name_exists_and_is_documented():
         assert getattr(eg, name).__doc__, name
         assert re.search(rf"`{name}\b", text), name
         assert re.search(rf"::: epigames.{name}\b", reference), name
+
+
+def test_the_architecture_has_a_line_for_each_folder_and_the_tests_mirror_them():
+    source = ROOT / "src/epigames"
+    folders = {path.parent.relative_to(source) for path in source.glob("*/**/__init__.py")}
+    [tree] = code_blocks(ROOT / "docs/architecture.md", "text")
+    listed, above = set(), []
+    for indent, name in re.findall(r"^( *)(\w+)/ ", tree, re.MULTILINE):
+        above[len(indent) // 2 :] = [name]
+        listed.add(Path(*above))
+    assert listed - {Path("scenario/bundled")} == folders
+    tested = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/*/**/test_*.py")}
+    assert tested <= folders

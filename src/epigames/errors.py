@@ -44,6 +44,16 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
 
 
 @contextmanager
+def writing_to(place: object, remedy: str) -> Iterator[None]:
+    """Turn a failure to write into a refusal."""
+    try:
+        yield
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(f"Cannot write to {place} ({cause}). {remedy}") from None
+
+
+@contextmanager
 def within(place: str) -> Iterator[None]:
     """Say where a failure arose, such as in which file or variant."""
     try:

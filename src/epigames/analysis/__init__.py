@@ -1,1 +1,1 @@
-"""Analyses: written once for every game, they return labelled data and print nothing."""
+"""What follows from a scenario? Analyses return labelled data, and print nothing."""

@@ -1,16 +1,16 @@
 """What all results share: their stamp, the words for their metrics, and the reading of faults."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from epigames._version import __version__
-from epigames.core.game import Game
-from epigames.core.running import NOT_FINITE
-from epigames.core.stepping import GAVE_UP
+from epigames.engine.loop import NOT_FINITE
+from epigames.engine.steppers import GAVE_UP
 from epigames.errors import ComputationError, InputError, unknown
+from epigames.model.game import Game
 from epigames.scenario.reading import parse_document
 from epigames.scenario.scenario import Scenario, from_document
 
@@ -27,7 +27,9 @@ _METRIC_LABELS = {
 }
 
 
-def stamp(kind: str, scenario: Scenario, heading: str = "") -> dict[str, Any]:
+def stamp(
+    kind: str, scenario: Scenario, heading: str = "", notes: Iterable[str] = ()
+) -> dict[str, Any]:
     """The attributes with which a result says what it is and how to make it again."""
     name = scenario.game.name
     title = f"{heading} {name}" if heading else scenario["title"] or name
@@ -38,11 +40,21 @@ def stamp(kind: str, scenario: Scenario, heading: str = "") -> dict[str, Any]:
         "game": name,
         "title": title + ", from a fit that has NOT CONVERGED" * (scenario["converged"] is False),
         "scenario": scenario.to_toml(),
+        "notes": "\n".join(notes),
     }
 
 
-def held_scenario(result: xr.Dataset, attribute: str, analysis: str) -> Scenario:
-    """The scenario that an analysis left in an attribute of its result."""
+def fitted_scenario(result: xr.Dataset) -> Scenario:
+    """A fit's scenario at its best values, with posterior draws as its uncertainty."""
+    return _scenario_in(result, "fitted_scenario", "fit")
+
+
+def best_scenario(result: xr.Dataset) -> Scenario:
+    """The best policy found, as an ordinary scenario."""
+    return _scenario_in(result, "best_scenario", "optimize")
+
+
+def _scenario_in(result: xr.Dataset, attribute: str, analysis: str) -> Scenario:
     if attribute not in getattr(result, "attrs", {}):
         raise InputError(f"{attribute} takes the result of {analysis}.")
     return from_document(parse_document(result.attrs[attribute]))

@@ -1,7 +1,5 @@
 """What a run records, at which times, and under which labels."""
 
-import dataclasses
-import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from epigames.analysis import results
-from epigames.core.game import Game
-from epigames.core.model import Model, SocialState
-from epigames.core.outputs import Panel
-from epigames.core.problem import Problem
-from epigames.core.running import Outcome
+from epigames.analysis.figure_hooks import FigureHooks, figure_description
+from epigames.engine.dynamics import Model, SocialState
+from epigames.engine.loop import Outcome
+from epigames.engine.problem import Problem
 from epigames.errors import InputError
+from epigames.model.game import Game
 from epigames.scenario.scenario import Scenario
 
 USUAL_TIMES = 2_000
@@ -96,7 +94,7 @@ def labelled(
         add("estimate", "Believed share", "state", [records["estimate"][s] for s in game.states])
     add("flow", "Share of people per day", "transition", [records["flow"][p] for p in pairs])
     variables["policy"] = (("time", "group", "action"), policy, {"long_name": "Share of the group"})
-    for name, output in game.all_outputs().items():
+    for name, output in FigureHooks(game).all_outputs().items():
         values = records["outputs"][name]
         variables[name] = (("time", *output.dims), values, {"long_name": output.label})
     for name in results.metric_names(game):
@@ -111,8 +109,8 @@ def labelled(
         along_places = sorted(used - set(coordinates))
         coordinates |= {str(dimension): list(game.places.labels) for dimension in along_places}
 
-    dataset = xr.Dataset(variables, coordinates, results.stamp("run", scenario.set(variants={})))
-    dataset.attrs |= {"notes": "\n".join(notes), "figure": figure_description(game)}
+    stamp = results.stamp("run", scenario.set(variants={}), notes=notes)
+    dataset = xr.Dataset(variables, coordinates, stamp | {"figure": figure_description(game)})
     return with_dates(dataset, scenario["start"])
 
 
@@ -132,26 +130,6 @@ def policy_table(
     for row, menu in enumerate(menus.values()):
         table[..., row, [column[action] for action in menu]] = rows[..., row, : len(menu)]
     return table
-
-
-def figure_description(game: Game) -> str:
-    """What a figure needs to know of the game, so that a stored result can be drawn without it."""
-    panels = game.panels or (
-        Panel("states", "Share of people", game.states),
-        *(
-            Panel("policy", f"Choices: {game.state_names.get(g, g)}", (g,), bool(game.places))
-            for g in game.groups
-        ),
-    )
-    return json.dumps(
-        {
-            "panels": [dataclasses.asdict(panel) for panel in panels],
-            "state_names": dict(game.state_names),
-            "action_names": game.action_names(),
-            "rows": {group: game.row_label(group, "{place}") for group in game.groups},
-            "place": game.places.dimension if game.places else None,
-        }
-    )
 
 
 def join_runs(runs: Mapping[str, xr.Dataset]) -> xr.Dataset:

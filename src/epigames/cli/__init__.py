@@ -1,34 +1,22 @@
-"""The command line. Each command parses, calls and shows; it imports JAX only once it runs."""
+"""What did the user ask? The command line."""
 
 import atexit
 import gc
 import inspect
+import pkgutil
 import sys
 import traceback
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from epigames._version import __version__
-from epigames.cli import (
-    backtest,
-    data,
-    equilibrium,
-    explore,
-    fit,
-    listing,
-    optimize,
-    options,
-    reproduce,
-    run,
-    sensitivity,
-    show,
-    stress,
-    sweep,
-    terminal,
-)
+from epigames.cli import options, terminal
 from epigames.errors import USER_MODULE, ComputationError, InputError
+
+COMMANDS = (
+    "show run explore sweep stress sensitivity equilibrium data fit backtest optimize reproduce"
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -39,29 +27,17 @@ app = typer.Typer(
 )
 
 
-def _add(command: Callable[..., None], name: str | None = None) -> None:
+def _add(name: str, home: str) -> None:
     """With its first sentence whole in the list of commands, and its examples on one line each."""
+    command = pkgutil.resolve_name(f"epigames.cli.commands.{home}")
     text = inspect.cleandoc(command.__doc__ or "")
     summary, text = text.split(".")[0] + ".", text.replace("Example:", "\b\nExample:")
     app.command(name, help=text, short_help=summary)(options.with_groups(command))
 
 
-_add(listing.list_scenarios, "list")
-for each in (
-    show.show,
-    run.run,
-    explore.explore,
-    sweep.sweep,
-    stress.stress,
-    sensitivity.sensitivity,
-    equilibrium.equilibrium,
-    data.data,
-    fit.fit,
-    backtest.backtest,
-    optimize.optimize,
-    reproduce.reproduce,
-):
-    _add(each)
+_add("list", "listing:list_scenarios")
+for each in COMMANDS.split():
+    _add(each, f"{each}:{each}")
 
 
 def _print_version(wanted: bool) -> None:

@@ -5,14 +5,15 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
-from epigames.cli.ranges import FORMS
+from epigames.cli.vary import FORMS
+from epigames.data.series.options import Flag
 
 
-def valued(flag: str, metavar: str, meaning: str) -> Any:
+def valued(flag: str, metavar: str | None, meaning: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=meaning)
 
 
@@ -42,9 +43,6 @@ Vary = Annotated[
 Metric = Annotated[str, valued("--metric", "NAME", "A metric, such as welfare or final_S.")]
 Seed = Annotated[int, valued("--seed", "N", "The seed of the random draws.")]
 
-Sheet = Annotated[str | None, valued("--sheet", "NAME", "The sheet of a workbook.")]
-Encoding = Annotated[str | None, valued("--encoding", "NAME", "Of the text, such as cp1252.")]
-
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take a dataclass of options as one argument, which Typer cannot do."""
@@ -63,6 +61,14 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     # A command's own options come first in its help, and the commonest ones last.
     flat = [p for name, p in own.items() if name not in groups]
     flat += [p for group in reversed(fields.values()) for p in group.values()]
-    call.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    flat = [p.replace(kind=p.KEYWORD_ONLY, annotation=_for_typer(p.annotation)) for p in flat]
+    call.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     call.__annotations__ = {p.name: p.annotation for p in flat}
     return call
+
+
+def _for_typer(annotation: Any) -> Any:
+    match get_args(annotation):
+        case kind, Flag(name, value, meaning):
+            return Annotated[kind, valued(name, value, meaning)]
+    return annotation

@@ -5,10 +5,13 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import typer
 
 from epigames.cli import options, terminal
 from epigames.report.folder import Content, Folder
@@ -17,10 +20,11 @@ from epigames.scenario.reading import parse_value, split_assignment
 if TYPE_CHECKING:
     from xarray import Dataset
 
-    from epigames.report.tables import Table
+    from epigames.report.tables.common import Shown
     from epigames.scenario.scenario import Scenario
 
 COMMON_FILES = ("result.nc", "figure.png", "report.html", "scenario.toml")
+NOT_REPEATED = ("source", "assignments", "out", "as_json", "scheduler")
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class Request:
     game_files: options.GameFiles = None
     out: options.Out = None
     as_json: options.Json = False
+    context: typer.Context = None  # type: ignore[assignment]
 
     @functools.cached_property
     def scenario(self) -> "Scenario":
@@ -57,30 +62,34 @@ class Request:
         folder.check([*COMMON_FILES, *files])
         return folder
 
-    def show(self, tables: Sequence["Table"], document: Callable[[], Any]) -> None:
+    def show(self, shown: "Shown") -> None:
         from epigames.scenario.posterior import doubts
 
         if self.as_json:
-            own = document()  # a new fit's has its own verdict
+            own = shown.json()  # a new fit's has its own verdict
             terminal.print_json(own if "converged" in own else doubts(self.scenario.settings) | own)
             return
-        for table in tables:
+        for table in shown.tables:
             terminal.print_table(table)
+        for finding in shown.findings:
+            terminal.print_lines([textwrap.fill(finding, break_on_hyphens=False), ""])
 
-    def files(
+    def deliver(
         self,
         result: "Dataset",
-        csv: Mapping[str, Any],
-        tables: Sequence["Table"],
-        command: str,
-        flags: Mapping[str, Any],
-        findings: Sequence[str] = (),
-    ) -> dict[str, Content]:
-        """A result's usual files. Its scenario names the command and flags that make it again."""
+        shown: "Shown",
+        folder: Folder | None,
+        more: Mapping[str, str | None] = {},
+        said: Sequence[str] = (),
+    ) -> None:
+        """Show a result, less the notes `said`. Save its usual files and `more`, less any None."""
         from epigames.report.bundle import bundle
 
-        again = _command_line(command, {**flags, "game": self.game_files})
-        return bundle(result, csv, tables, again, findings)
+        terminal.print_notes(result.attrs["notes"], said)
+        self.show(shown)
+        if folder:
+            files = {**bundle(result, shown, _command_line(self.context)), **more}
+            self.save(folder, {name: file for name, file in files.items() if file is not None})
 
     def save(self, folder: Folder, files: Mapping[str, Content]) -> None:
         folder.write(files)
@@ -98,7 +107,7 @@ def keep_compiled_code() -> None:
     import jax
     from platformdirs import user_cache_path
 
-    from epigames.core.batching import processor
+    from epigames.engine.batching import processor
 
     folder = Path(os.environ.get("EPIGAMES_CACHE") or user_cache_path("epigames")) / processor()
     try:
@@ -110,15 +119,16 @@ def keep_compiled_code() -> None:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
 
 
-def _command_line(command: str, flags: Mapping[str, Any]) -> str:
-    words = ["epigames", command, "scenario.toml"]
-    for name, given in flags.items():
-        for value in given if isinstance(given, list) else [given]:
-            if value is not None and value is not False:
-                words += [
-                    f"--{name.replace('_', '-')}",
-                    *([] if value is True else [_typed(value)]),
-                ]
+def _command_line(context: typer.Context) -> str:
+    """The command that makes the same result from its resolved scenario."""
+    words = ["epigames", str(context.info_name), "scenario.toml"]
+    for option in (o for o in context.command.params if o.name not in NOT_REPEATED):
+        given = context.params[str(option.name)]
+        if isinstance(given, bool):
+            words += (option.opts if given else option.secondary_opts) * (given != option.default)
+        elif given is not None:
+            for value in given if option.multiple else [given]:
+                words += [option.opts[0], _typed(value)]
     return "".join(c if c.isprintable() else " " for c in shlex.join(words))
 
 

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from epigames.report.tables import Table
+    from epigames.report.tables.common import Table
 
 SECONDS_BETWEEN_LOG_LINES = 10
 

@@ -1,1 +1,1 @@
-"""Users' tables in, dated series out. No JAX."""
+"""What is in the user's file? No JAX."""

@@ -10,7 +10,7 @@ from bokeh.plotting import figure
 
 from epigames.explorer.visit import Computed, Visit
 from epigames.explorer.widgets import STRETCH
-from epigames.report.style import COLOURS
+from epigames.report.figures.style import COLOURS
 
 Curves = dict[str, np.ndarray]
 

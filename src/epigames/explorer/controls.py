@@ -7,11 +7,11 @@ from typing import Any
 from bokeh.layouts import column, row
 from bokeh.models import Select, Slider, TextInput
 
-from epigames.core.domains import Choice, Number
-from epigames.core.parameters import Parameter
 from epigames.explorer.visit import Refusal
 from epigames.explorer.widgets import MUTED, STRETCH, WRONG, named, say, text
-from epigames.report.style import words
+from epigames.model.domains import Choice, Number
+from epigames.model.parameters import Parameter
+from epigames.report.figures.style import words
 from epigames.scenario import registry
 from epigames.scenario.reading import parse_value
 from epigames.scenario.scenario import Scenario

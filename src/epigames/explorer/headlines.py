@@ -3,7 +3,7 @@
 import jinja2
 
 from epigames.explorer.visit import Visit
-from epigames.report.tables import cell, metric_names
+from epigames.report.tables.common import cell, metric_names
 
 STYLE = """
 .bk-clearfix { width: 100%; font-size: 14px; font-variant-numeric: tabular-nums; }

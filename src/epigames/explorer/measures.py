@@ -7,7 +7,7 @@ from bokeh.layouts import column, row
 from bokeh.models import Button, Select, TextInput
 
 from epigames.explorer.widgets import MUTED, STRETCH, WRONG, heading, named, say, text
-from epigames.report.style import words
+from epigames.report.figures.style import words
 from epigames.scenario.changes import Change
 from epigames.scenario.reading import parse_value
 from epigames.scenario.scenario import Scenario

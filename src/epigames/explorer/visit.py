@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from epigames.analysis.simulate import simulate
-from epigames.analysis.stress import judge
+from epigames.analysis.run.simulate import simulate
+from epigames.analysis.stress.stress import judge
+from epigames.analysis.stress.trials import Comparer
 from epigames.analysis.trajectories import join_runs
-from epigames.analysis.trials import Comparer
 from epigames.errors import ComputationError, InputError
-from epigames.report.tables import tidy_frames, write_csv
+from epigames.report.tables.common import tidy_frames, write_csv
 from epigames.scenario import catalogue, registry
 from epigames.scenario.scenario import BASELINE, Scenario, load
 

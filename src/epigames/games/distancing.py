@@ -3,11 +3,11 @@
 import jax.numpy as jnp
 from jax import Array
 
-from epigames.core.game import Flows, Policy, Shares
-from epigames.core.markov import MarkovGame
-from epigames.core.outputs import Panel
-from epigames.core.parameters import discount_factor, nonnegative, probability
 from epigames.games.protection import SIS_NAMES
+from epigames.model.game import Flows, Policy, Shares
+from epigames.model.markov.game import MarkovGame
+from epigames.model.outputs import Panel
+from epigames.model.parameters import discount_factor, nonnegative, probability
 
 
 class Distancing(MarkovGame):

@@ -7,14 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from epigames.core import domains
-from epigames.core.domains import NONNEGATIVE, Either
-from epigames.core.game import Flows, Payoffs, Policy, Shares
-from epigames.core.individuals import Meetings
-from epigames.core.outputs import Output, Panel
-from epigames.core.parameters import declare, nonnegative
-from epigames.games.degree_classes import EVERYONE, DegreeClassGame
 from epigames.games.protection import SIS_NAMES
+from epigames.games.shared.degree_classes import EVERYONE, DegreeClassGame
+from epigames.model import domains
+from epigames.model.domains import NONNEGATIVE, Either
+from epigames.model.game import Flows, Payoffs, Policy, Shares
+from epigames.model.individuals import Meetings
+from epigames.model.outputs import Output, Panel
+from epigames.model.parameters import declare, nonnegative
 
 PERCEPTION = Either(
     (NONNEGATIVE, domains.Function()), f"{NONNEGATIVE}; or, from Python, a function of I"
@@ -133,15 +133,6 @@ class Herd(DegreeClassGame):
 
     def without_switching(self) -> Self:
         return self.with_values({"carry_infection": False}) if self.carry_infection else self
-
-    def equilibrium_guess(self) -> tuple[Shares, Policy] | None:
-        from epigames.theory import herd as theory  # on demand, as SciPy's solvers load slowly
-
-        if self.recovery == 0:
-            return None
-        policy = theory.equilibrium(self)
-        infected = jnp.asarray(theory.steady_state(self, policy).prevalence)
-        return {"S": 1 - infected, "I": infected}, {EVERYONE: jnp.asarray(policy)}
 
     def meetings(self, mean_degree: Any) -> Meetings:
         """As in (4), only one's own inactivity protects: an edge infects at the rate λ·(1 − s)."""

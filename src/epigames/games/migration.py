@@ -7,24 +7,32 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from epigames.core.domains import PROBABILITY, ArrayOf, Either, ListOf, Text, check_sum, one_or_each
-from epigames.core.game import Flows, Policy, Shares
-from epigames.core.outputs import Output, Panel
-from epigames.core.parameters import declare, discount_factor, nonnegative, probability
-from epigames.core.zones import MOVEMENT_OUTPUTS, ZonedGame
 from epigames.errors import InputError
-from epigames.games import contacts
-from epigames.games.contacts import PER_CONTACT_LEVEL, SUFFIXES
+from epigames.games.shared import five_states
+from epigames.games.shared.five_states import PER_CONTACT_LEVEL, SUFFIXES, FiveStates
+from epigames.model.domains import (
+    PROBABILITY,
+    ArrayOf,
+    Either,
+    ListOf,
+    Text,
+    check_sum,
+    one_or_each,
+)
+from epigames.model.game import Flows, Policy, Shares
+from epigames.model.markov.zones import MOVEMENT_OUTPUTS, ZonedGame
+from epigames.model.outputs import Output, Panel
+from epigames.model.parameters import declare, discount_factor, nonnegative, probability
 
 MOST_ZONES = 500
-LIMITS = one_or_each(contacts.LIMIT, "zone")
+LIMITS = one_or_each(five_states.LIMIT, "zone")
 COSTS = Either(
     (PER_CONTACT_LEVEL, ArrayOf(PER_CONTACT_LEVEL)),
     f"{PER_CONTACT_LEVEL}; or one such list per zone",
 )
 
 
-class Migration(ZonedGame):
+class Migration(FiveStates, ZonedGame):
     """Each day a person picks how many others to meet, and in which zone to live tomorrow.
 
     Elokda, Bolognani and Hota (2021), "A dynamic population model of strategic interaction and
@@ -32,11 +40,6 @@ class Migration(ZonedGame):
     """
 
     name = "migration"
-    states = contacts.STATES
-    state_names = contacts.STATE_NAMES
-    groups = contacts.GROUPS
-    infectious = ("A", "I")
-    flows_are_proven = True
     defaults = {
         "days": 200,
         "step": 1,
@@ -55,7 +58,7 @@ class Migration(ZonedGame):
     serology: float = probability(
         0.01, "δ_U^R", "Daily chance of learning that one has recovered", assumed=True
     )
-    max_contacts: int = contacts.max_contacts_parameter(6)
+    max_contacts: int = five_states.max_contacts_parameter(6)
     illness_cost: float = nonnegative(10, "c_d", "Cost of a day with symptoms", assumed=True)
     migration_cost: float = nonnegative(2, "c_m", "Cost of moving to another zone", assumed=True)
     discount: float = discount_factor(0.9, assumed=True)
@@ -83,8 +86,8 @@ class Migration(ZonedGame):
         math.inf, "", "Most contacts allowed to the recovered", LIMITS, assumed=True
     )
     lockdown_penalty: float = nonnegative(3, "", "Flat cost of passing the limit")
-    contact_cost: float = contacts.contact_cost_parameter()
-    contact_benefit: Array | None = contacts.benefit_parameter()
+    contact_cost: float = five_states.contact_cost_parameter()
+    contact_benefit: Array | None = five_states.benefit_parameter()
     lockdown_cost: Array | None = declare(
         None, "c[S, l, a]", "Cost of 0, 1, ... contacts, in place of the limit", COSTS
     )
@@ -94,15 +97,15 @@ class Migration(ZonedGame):
     lockdown_cost_recovered: Array | None = declare(
         None, "c[R, l, a]", "The same for the recovered", COSTS
     )
-    epsilon: float = contacts.epsilon_parameter(assumed=True)
-    belief: str = contacts.belief_parameter("susceptible")
+    epsilon: float = five_states.epsilon_parameter(assumed=True)
+    belief: str = five_states.belief_parameter("susceptible")
 
     outputs = {
-        "contacts": contacts.CONTACTS,
+        "contacts": five_states.CONTACTS,
         "population": Output("Share of all people who live in the zone", dims=("zone",)),
         **{
             f"contacts_{group}": Output(f"Contacts of the {group}", dims=("zone",))
-            for group in groups
+            for group in SUFFIXES
         },
         **MOVEMENT_OUTPUTS,
     }
@@ -110,13 +113,12 @@ class Migration(ZonedGame):
         Panel("states", "Share of all people", ("A", "I"), per_place=True),
         Panel("states", "Share of all people", ("S", "R", "U"), per_place=True),
         Panel(
-            "outputs", "Contacts per day", tuple(f"contacts_{g}" for g in groups), per_place=True
+            "outputs", "Contacts per day", tuple(f"contacts_{g}" for g in SUFFIXES), per_place=True
         ),
         Panel("outputs", "Share of all people who leave, per day", ("moves",), per_place=True),
     )
 
     def __check_init__(self) -> None:
-        contacts.check_lists(self)
         check_sum("zone_shares", self.zone_shares)
         count = len(self.zone_shares)
         per_zone = {"zone_names": 1}
@@ -172,7 +174,7 @@ class Migration(ZonedGame):
     def flows(self, shares: Shares, policy: Policy) -> Flows:
         """People meet within their own zone."""
         return {
-            ("S", "A"): contacts.infection_chance(self, shares, policy, self.contacts_of_action),
+            ("S", "A"): self.infection_chance(shares, policy),
             ("A", "I"): self.symptom_onset,
             ("A", "U"): self.silent_recovery,
             ("I", "R"): self.recovery,
@@ -181,7 +183,7 @@ class Migration(ZonedGame):
 
     def rewards(self, shares: Shares, policy: Policy) -> dict[str, Array]:
         """r = o[a] − c[z, l, a] − c_d·[z = Y], the talk's (2) without the cost of moving."""
-        gain = contacts.benefit(self) - self.contact_cost * self.contacts_of_action
+        gain = self.benefit() - self.contact_cost * self.contacts_of_action
         rewards = {}
         for group, suffix in SUFFIXES.items():
             over, given = self.over_limit(group), getattr(self, f"lockdown_cost{suffix}")
@@ -192,17 +194,11 @@ class Migration(ZonedGame):
 
     def observe(self, shares: Shares, policy: Policy) -> dict[str, Array]:
         local = self.local(policy)
-        activity = contacts.activity(shares, local, self.contacts_of_action)
-        means = contacts.mean_contacts(local, self.contacts_of_action)
+        activity = five_states.activity(shares, local, self.contacts_of_action)
+        means = five_states.mean_contacts(local, self.contacts_of_action)
         return {
             "contacts": jnp.sum(sum(activity.values())),
             "population": jnp.asarray(sum(shares.values())),
             **{f"contacts_{group}": mean for group, mean in means.items()},
             **super().observe(shares, policy),
         }
-
-    def action_names(self) -> dict[str, str]:
-        return contacts.action_names(self.max_contacts)
-
-    def notes(self) -> list[str]:
-        return contacts.notes(self)

@@ -5,11 +5,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from epigames.core.game import Flows, Policy, Shares
-from epigames.core.individuals import Meetings
-from epigames.core.markov import MarkovGame
-from epigames.core.outputs import Panel
-from epigames.core.parameters import discount_factor, nonnegative, probability
+from epigames.model.game import Flows, Policy, Shares
+from epigames.model.individuals import Meetings
+from epigames.model.markov.game import MarkovGame
+from epigames.model.outputs import Panel
+from epigames.model.parameters import discount_factor, nonnegative, probability
 
 SIS_NAMES = {"S": "susceptible", "I": "infected"}
 

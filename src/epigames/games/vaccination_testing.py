@@ -7,18 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from epigames.core.game import Flows, Policy, Shares
-from epigames.core.individuals import Ration
-from epigames.core.markov import MarkovGame
-from epigames.core.outputs import Output, Panel
-from epigames.core.parameters import declare, discount_factor, nonnegative, probability
-from epigames.games import contacts
-from epigames.games.contacts import LIMIT, PER_CONTACT_LEVEL
+from epigames.games.shared import five_states
+from epigames.games.shared.five_states import LIMIT, PER_CONTACT_LEVEL, FiveStates
+from epigames.model.game import Flows, Policy, Shares
+from epigames.model.individuals import Ration
+from epigames.model.outputs import Output, Panel
+from epigames.model.parameters import declare, discount_factor, nonnegative, probability
 
 VACCINATE, TEST = -2, -1
 
 
-class VaccinationTesting(MarkovGame):
+class VaccinationTesting(FiveStates):
     """Each day a person meets others, asks for a vaccine, or asks for a test.
 
     Hota, Maitra, Elokda and Bolognani (2023), "Learning to mitigate epidemic risks: a dynamic
@@ -26,11 +25,6 @@ class VaccinationTesting(MarkovGame):
     """
 
     name = "vaccination-testing"
-    states = contacts.STATES
-    state_names = contacts.STATE_NAMES
-    groups = contacts.GROUPS
-    infectious = ("A", "I")
-    flows_are_proven = True
     defaults = {
         "days": 150,
         "step": 0.25,
@@ -49,7 +43,7 @@ class VaccinationTesting(MarkovGame):
     )
     silent_recovery: float = probability(0.05, "δ_A^U", "Daily chance of recovering unnoticed")
     recovery: float = probability(0.2, "δ_I^R", "Daily chance that the symptomatic recover")
-    max_contacts: int = contacts.max_contacts_parameter(5)
+    max_contacts: int = five_states.max_contacts_parameter(5)
     illness_cost: float = nonnegative(7, "c_dis", "Cost of a day with symptoms")
     discount: float = discount_factor(0.99)
     vaccine_cost: float = nonnegative(10, "c_vax", "Cost of asking for a dose")
@@ -66,8 +60,8 @@ class VaccinationTesting(MarkovGame):
     lockdown_penalty: float = nonnegative(
         4, "", "Cost of passing the limit, as a multiple of the contacts' benefit"
     )
-    contact_cost: float = contacts.contact_cost_parameter()
-    contact_benefit: Array | None = contacts.benefit_parameter()
+    contact_cost: float = five_states.contact_cost_parameter()
+    contact_benefit: Array | None = five_states.benefit_parameter()
     lockdown_cost: Array | None = declare(
         None, "c[S, a]", "Cost of 0, 1, ... contacts, in place of the limit", PER_CONTACT_LEVEL
     )
@@ -77,11 +71,11 @@ class VaccinationTesting(MarkovGame):
     lockdown_cost_recovered: Array | None = declare(
         None, "c[R, a]", "The same for the recovered", PER_CONTACT_LEVEL
     )
-    epsilon: float = contacts.epsilon_parameter(assumed=False)
-    belief: str = contacts.belief_parameter("pooled")
+    epsilon: float = five_states.epsilon_parameter(assumed=False)
+    belief: str = five_states.belief_parameter("pooled")
 
     outputs = {
-        "contacts": contacts.CONTACTS,
+        "contacts": five_states.CONTACTS,
         "detections": Output("Cases detected by symptoms or a test, per person per day"),
         "vaccination_total": Output("Doses given"),
         "vaccination_effective": Output("Doses that immunise", total="total_vaccinations"),
@@ -105,9 +99,6 @@ class VaccinationTesting(MarkovGame):
         Panel("outputs", "Tests per person per day", ("testing_total", "testing_effective")),
         Panel("outputs", "Believed chance", ("vaccination_believed", "testing_believed")),
     )
-
-    def __check_init__(self) -> None:
-        contacts.check_lists(self)
 
     @property
     def actions(self) -> tuple[str, ...]:
@@ -144,7 +135,7 @@ class VaccinationTesting(MarkovGame):
         immunised = dosed * self.only(VACCINATE)
         noticed = self.symptom_onset + (1 - self.symptom_onset) * tested * self.only(TEST)
         return {
-            ("S", "A"): contacts.infection_chance(self, shares, policy, self.contacts_of_action),
+            ("S", "A"): self.infection_chance(shares, policy),
             ("S", "R"): immunised,
             ("A", "I"): (1 - self.silent_recovery) * noticed,
             ("A", "U"): self.silent_recovery,
@@ -154,11 +145,11 @@ class VaccinationTesting(MarkovGame):
 
     def rewards(self, shares: Shares, policy: Policy) -> dict[str, Array]:
         """r = o[a] − c[s, a] − c_vax·[a = a_v] − c_test·[a = a_t] − c_dis·[s = I], (6)."""
-        benefit = contacts.benefit(self)
+        benefit = self.benefit()
         charge = self.contact_cost * self.contacts_of_action[:VACCINATE]
         requests = -jnp.array([self.vaccine_cost, self.test_cost])
         rewards = {}
-        for group, suffix in contacts.SUFFIXES.items():
+        for group, suffix in five_states.SUFFIXES.items():
             cost = getattr(self, f"lockdown_cost{suffix}")
             if cost is None:
                 over = np.arange(len(benefit)) > getattr(self, f"contact_limit{suffix}")
@@ -171,7 +162,7 @@ class VaccinationTesting(MarkovGame):
         """The total, effective and believed vaccination and testing of §6.1."""
         dosed, tested = self.served(shares, policy)
         asks, believes = policy["unaware"], self.belief_weights(shares)["unaware"]
-        activity = contacts.activity(shares, policy, self.contacts_of_action)
+        activity = five_states.activity(shares, policy, self.contacts_of_action)
         return {
             "contacts": jnp.asarray(sum(activity.values())),
             "detections": self.transitions(shares, policy)["A", "I"],
@@ -182,12 +173,6 @@ class VaccinationTesting(MarkovGame):
             "testing_effective": tested * asks[TEST] * shares["A"],
             "testing_believed": tested * believes["A"],
         }
-
-    def action_names(self) -> dict[str, str]:
-        return contacts.action_names(self.max_contacts)
-
-    def notes(self) -> list[str]:
-        return contacts.notes(self)
 
 
 def _rationed(supply: Any, demand: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.signal import find_peaks
 
-from epigames.core.domains import plain
+from epigames.model.domains import plain
 
 
 class Claim(NamedTuple):

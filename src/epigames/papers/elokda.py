@@ -2,10 +2,10 @@
 
 import xarray as xr
 
-from epigames.analysis.equilibrium.stationary import equilibria
-from epigames.analysis.simulate import compare, simulate
+from epigames.analysis.equilibrium.stationary.equilibria import equilibria
+from epigames.analysis.run.simulate import compare, simulate
 from epigames.papers.claim import Chapter, Claim, claim, waves
-from epigames.report.figures import png
+from epigames.report.figures.plot import png
 from epigames.scenario.scenario import load
 
 PROHIBITIVE = 1e4

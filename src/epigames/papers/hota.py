@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from epigames.analysis.simulate import compare
-from epigames.analysis.sweeping.sweep import sweep
+from epigames.analysis.run.simulate import compare
+from epigames.analysis.sweep.sweep import sweep
 from epigames.papers.claim import Chapter, Claim, claim
-from epigames.report.figures import png, rendered
-from epigames.report.style import COLOURS, legend_beside
+from epigames.report.figures.plot import png, rendered
+from epigames.report.figures.style import COLOURS, legend_beside
 from epigames.scenario.scenario import load
 
 FINE_STEP = 0.01

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from epigames.analysis.simulate import compare, simulate
+from epigames.analysis.run.simulate import compare, simulate
 from epigames.papers.claim import Chapter, Claim, claim, waves
-from epigames.report.figures import png
+from epigames.report.figures.plot import png
 from epigames.scenario.scenario import Scenario, load
 from epigames.theory import herd as theory
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from epigames.analysis.equilibrium.stationary import equilibria
-from epigames.analysis.simulate import compare
+from epigames.analysis.equilibrium.stationary.equilibria import equilibria
+from epigames.analysis.run.simulate import compare
 from epigames.papers.claim import Chapter, claim, turns
-from epigames.report.figures import png
+from epigames.report.figures.plot import png
 from epigames.scenario.scenario import load
 from epigames.theory.protection import thresholds
 

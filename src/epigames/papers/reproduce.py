@@ -4,12 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from epigames.core.batching import Progress
+from epigames.engine.batching import Progress
 from epigames.papers import elokda, hota, liu, maitra, satapathi
 from epigames.papers.claim import Chapter, Claim
 from epigames.report.folder import Content
 from epigames.report.page import Section, page
-from epigames.report.tables import Table, write_csv
+from epigames.report.tables.common import Table, write_csv
 
 PAPERS = (hota, elokda, maitra, satapathi, liu)
 INTRODUCTION = (
@@ -55,10 +55,9 @@ def files(found: list[Chapter]) -> dict[str, Content]:
         sections.append(Section(chapter.heading, tables=[claims_table(chapter.claims)]))
         sections += [Section(image=image) for image in chapter.figures.values()]
     table = claims_table([claim for chapter in found for claim in chapter.claims])
+    frame = pd.DataFrame(table.rows, columns=table.header)
     return {
         "report.html": page("The papers, reproduced", sections),
-        "claims.csv": lambda file: write_csv(
-            [pd.DataFrame(table.rows, columns=table.header)], file
-        ),
+        "claims.csv": lambda file: write_csv([frame], file),
         **{f"{name}.png": image for chapter in found for name, image in chapter.figures.items()},
     }

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from epigames.analysis.equilibrium.stationary import equilibria
-from epigames.analysis.simulate import compare, simulate
+from epigames.analysis.equilibrium.stationary.equilibria import equilibria
+from epigames.analysis.run.simulate import compare, simulate
 from epigames.papers.claim import Chapter, Claim, claim, turns
-from epigames.report.equilibrium_tables import STABLE, rest_points
-from epigames.report.figures import png, rendered
-from epigames.report.style import legend_beside, pen
+from epigames.report.figures.plot import png, rendered
+from epigames.report.figures.style import legend_beside, pen
+from epigames.report.tables.equilibrium import STABLE, rest_points
 from epigames.scenario.scenario import Scenario, load
 from epigames.theory import myopic_protection as theory
 

@@ -1,1 +1,1 @@
-"""Figures, the HTML report and result files, made from labelled results alone."""
+"""How is a result shown and kept? From labelled results alone."""

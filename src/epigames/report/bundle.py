@@ -1,27 +1,20 @@
 """The files that every analysis leaves: data, figure, report and the resolved scenario."""
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
 
-import pandas as pd
 import xarray as xr
 
-from epigames.report.figures import png
+from epigames.report.figures.plot import png
 from epigames.report.folder import Content
+from epigames.report.netcdf import netcdf
 from epigames.report.page import Section, page
-from epigames.report.stored import netcdf
-from epigames.report.tables import Table, write_csv
+from epigames.report.tables.common import Shown, write_csv
 
 ROWS_ABOVE_THE_FIGURE = 16
 
 
-def bundle(
-    result: xr.Dataset,
-    csv: Mapping[str, Iterable[pd.DataFrame]],
-    tables: Sequence[Table],
-    command: str,
-    findings: Sequence[str] = (),
-) -> dict[str, Content]:
+def bundle(result: xr.Dataset, shown: Shown, command: str) -> dict[str, Content]:
+    tables, findings = shown.tables, shown.findings
     image, scenario = png(result), f"# To run this again: {command}\n{result.attrs['scenario']}"
     lines = result.attrs.get("notes", "").splitlines()
     warnings = [line for line in lines if line.startswith("Warning:")]
@@ -37,7 +30,7 @@ def bundle(
     ]
     return {
         "result.nc": netcdf(result),
-        **{name: functools.partial(write_csv, frames) for name, frames in csv.items()},
+        **{name: functools.partial(write_csv, frames) for name, frames in shown.csv().items()},
         "figure.png": image,
         "report.html": page(result.attrs["title"], sections),
         "scenario.toml": scenario,

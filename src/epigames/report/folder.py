@@ -1,19 +1,19 @@
 """Result folders: files appear whole or not at all, and other people's files are left alone."""
 
-import contextlib
 import hashlib
 import json
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from epigames._version import __version__
-from epigames.errors import InputError
+from epigames.errors import InputError, writing_to
 
 MANIFEST = ".epigames.json"
 FORMAT = 1
+REMEDY = "Put that right, or choose another folder with --out."
 
 Content: TypeAlias = bytes | str | Callable[[Any], None]
 """A file's content, or a function that writes it to an open binary file."""
@@ -27,7 +27,7 @@ class Folder:
 
     def check(self, names: Iterable[str]) -> None:
         """Refuse now, before any work, if these files could not be written later."""
-        with self.writing():
+        with writing_to(f"the folder {self.path}", REMEDY):
             nearest = next(path for path in (self.path, *self.path.parents) if path.exists())
             tempfile.TemporaryFile(dir=nearest).close()
             written = self._manifest()
@@ -42,7 +42,7 @@ class Folder:
     def write(self, files: Mapping[str, Content]) -> None:
         """Write all the files beside their places, then move them in."""
         self.check(files)
-        with self.writing():
+        with writing_to(f"the folder {self.path}", REMEDY):
             self.path.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(prefix=".epigames-", dir=self.path) as scratch:
                 staged = {name: _stage(Path(scratch, name), files[name]) for name in files}
@@ -60,16 +60,6 @@ class Folder:
                 _stage(Path(scratch, MANIFEST), text).replace(self.path / MANIFEST)
                 for name, path in staged.items():
                     path.replace(self.path / name)
-
-    @contextlib.contextmanager
-    def writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise InputError(
-                f"Cannot write to the folder {self.path} ({error.strerror or error}). "
-                "Put that right, or choose another folder with --out."
-            ) from None
 
     def _manifest(self) -> dict[str, list[str]]:
         path = self.path / MANIFEST

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import jinja2
 
 from epigames._version import __version__
-from epigames.report.tables import Table
+from epigames.report.tables.common import Table
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""The scenario format: schema, overrides, variants, changes over time; bundled scenarios."""
+"""What is to be run? The TOML format, with a file for each of its tables."""

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from epigames.core.domains import plain
-from epigames.core.game import Game
-from epigames.core.model import Model
-from epigames.core.parameters import table
-from epigames.core.problem import Problem
-from epigames.core.stepping import Fixed, Stepper
-from epigames.core.timeline import Event, Timeline
+from epigames.engine.address import is_a_day
+from epigames.engine.dynamics import Model
+from epigames.engine.problem import Problem
+from epigames.engine.steppers import Fixed, Stepper
+from epigames.engine.timeline import Event, Timeline
 from epigames.errors import InputError, shown, within
+from epigames.model.domains import plain
+from epigames.model.game import Game
+from epigames.model.parameters import table
 from epigames.scenario import changes, defaults, series, start, triggers
 from epigames.scenario.schema import RULE, Schema
 
@@ -46,7 +47,7 @@ def build(game: type[Game], settings: Mapping[str, Any], free: Collection[str] =
         initial=start.fractions("initial", table("initial", settings), model.game),
         estimate=start.fractions("estimate", table("estimate", settings), model.game),
         policy=start.policy_rows(table("initial_policy", settings), model.game),
-        timeline=Timeline.of(model, events, changes.are_movable(free)),
+        timeline=Timeline.of(model, events, any(map(is_a_day, free))),
         stepper=stepper,
         triggers=tuple(triggers.built(entry, model) for entry in settings.get("trigger", ())),
         drivers=series.drivers(settings, model),
@@ -68,7 +69,7 @@ def schedule_of(settings: Mapping[str, Any], stepper: Stepper) -> list[Event]:
 def stepper_of(settings: Mapping[str, Any]) -> Stepper:
     step = settings["step"]
     if step == "adaptive":
-        from epigames.core.adaptive import Adaptive
+        from epigames.engine.adaptive import Adaptive
 
         return Adaptive()
     if settings["days"] / step > MOST_STEPS:

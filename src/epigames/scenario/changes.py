@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from epigames.core.domains import Flag, Number, checked
-from epigames.core.model import Model
-from epigames.core.stepping import Stepper
-from epigames.core.timeline import Event, is_numeric
+from epigames.engine.address import Address, is_a_day
+from epigames.engine.dynamics import Model
+from epigames.engine.steppers import Stepper
+from epigames.engine.timeline import Event, is_numeric
 from epigames.errors import InputError, shown, within
-from epigames.scenario.schema import Date, Schema, flatten, numbered_entry
+from epigames.model.domains import Flag, Number, checked
+from epigames.scenario.schema import Date, Schema, flatten
 
 MOST_CHANGES = 10_000
+OWN_KEYS = ("day", "date", "reset_behaviour")
 
 
 @dataclass(frozen=True)
@@ -67,11 +69,10 @@ def parse_changes(entries: Any, schema: Schema, key: str = "change") -> tuple[Ch
 
 
 def _parse(entry: dict[str, Any], schema: Schema) -> Change:
-    own_keys = ("day", "date", "reset_behaviour")
     values = {}
     for name, value in entry.items():
-        key = schema.full_key(name, own_keys)
-        if key in own_keys:
+        key = schema.full_key(name, OWN_KEYS)
+        if key in OWN_KEYS:
             continue
         if key not in schema.declarations or schema.declarations[key].constant:
             raise InputError(
@@ -139,11 +140,6 @@ def tie_notes(events: Sequence[Event]) -> Iterator[str]:
             last_set[key] = event
 
 
-def are_movable(free: Collection[str]) -> bool:
-    """Whether the day of some change is among the keys `free`."""
-    return any(key.startswith("change.") and key.endswith(".day") for key in free)
-
-
 def effective(events: Sequence[Event], model: Model, free: Collection[str]) -> list[Event]:
     """A schedule without what changes nothing, which must not even alter the rounding.
 
@@ -164,7 +160,7 @@ def effective(events: Sequence[Event], model: Model, free: Collection[str]) -> l
                 values[key] = event.values[key]
                 held[key] = unknown if is_free else values[key]
         kept.append(event._replace(values=values))
-    if are_movable(free):  # in another order, a value that repeats the one before it counts too
+    if any(map(is_a_day, free)):  # in another order, a value that repeats the last counts too
         changed = {key for event in kept for key in event.values}
         kept = [e._replace(values={k: e.values[k] for k in changed & {*e.values}}) for e in events]
     return [event for event in kept if event.values or event.reset_behaviour or not event.number]
@@ -176,13 +172,13 @@ def same(one: Any, other: Any) -> bool:
     return bool(one == other)
 
 
-def edited(changes: Sequence[Change], key: str, value: Any, schema: Schema) -> tuple[Change, ...]:
-    """The changes with one entry set, by a key such as `change.2.day`."""
-    index, name = numbered_entry(key, len(changes), "day")
-    old = changes[index]
-    when = {"date" if isinstance(old.when, datetime.date) else "day": old.when}
-    entry = {**old.values, "reset_behaviour": old.reset_behaviour} | (
-        {} if name in ("day", "date") else when
-    )
-    new = _parse(entry | {schema.full_key(name, ("day", "date", "reset_behaviour")): value}, schema)
-    return (*changes[:index], new, *changes[index + 1 :])
+def edited(
+    changes: Sequence[Change], edits: Mapping[Address, Any], schema: Schema
+) -> tuple[Change, ...]:
+    changed = list(changes)
+    for (_, number, name), value in edits.items():
+        old = changed[number - 1]
+        when = {"date" if isinstance(old.when, datetime.date) else "day": old.when}
+        entry = {**old.values, "reset_behaviour": old.reset_behaviour, name: value}
+        changed[number - 1] = _parse(entry if name in ("day", "date") else when | entry, schema)
+    return tuple(changed)

@@ -4,13 +4,26 @@ import itertools
 from collections.abc import Mapping
 from typing import Any
 
-from epigames.core.game import Game
-from epigames.core.parameters import keyed
 from epigames.errors import InputError, shown, within
+from epigames.model.game import Game
+from epigames.model.hooks import Hooks
+from epigames.model.parameters import keyed
 from epigames.scenario import registry
 from epigames.scenario.schema import OWN_TABLES, RULE, Schema, flatten
 
 _OF_A_SCENARIO = ("format", "game", "variants", "add_change", *OWN_TABLES)
+
+
+class StartHooks(Hooks):
+    def initial_fractions(self) -> dict[str, Any]:
+        """The default `[initial]` table: fractions of each place's own people."""
+        game = self.game
+        if "initial" not in game.defaults and game.infectious[0] == game.states[0]:
+            raise InputError(
+                f"People start in the first state, {game.states[0]}, which is infectious. Put a "
+                "susceptible state first, or give the shares of the others under `initial`."
+            )
+        return dict(game.defaults.get("initial", {game.infectious[0]: 0.01}))
 
 
 def default_settings(schema: Schema) -> dict[str, Any]:
@@ -32,7 +45,7 @@ def default_settings(schema: Schema) -> dict[str, Any]:
 def default_start(schema: Schema, game: Game) -> dict[str, Any]:
     """The default `[initial]` of a game with its parameters set, by full key."""
     with within(f"`defaults` of '{game.name}'"):
-        return _accepted(schema, keyed("initial", game.initial_fractions()))
+        return _accepted(schema, keyed("initial", StartHooks(game).initial_fractions()))
 
 
 def overridden_rows(

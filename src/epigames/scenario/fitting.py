@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from epigames.core.domains import (
+from epigames.data.series.series import Series
+from epigames.errors import InputError, shown, within
+from epigames.model.domains import (
     NONNEGATIVE,
     POSITIVE,
     Choice,
@@ -14,16 +14,13 @@ from epigames.core.domains import (
     Number,
     Text,
     checked,
-    evenly,
-    plain,
 )
-from epigames.data.series import Series
-from epigames.errors import InputError, shown, unknown, within
+from epigames.scenario.addresses import interval_at
+from epigames.scenario.ranges import SPREADS, Range
 from epigames.scenario.scenario import Scenario
-from epigames.scenario.schema import numbered_entry
+from epigames.scenario.schema import check_keys, dotted
 from epigames.scenario.series import READING, series_in
 
-SHAPES = ("uniform", "log_uniform", "normal")
 LONGEST_DELAY = 90
 OBSERVING: dict[str, dict[str, tuple[Any, Number]]] = {
     "counts": {
@@ -39,44 +36,6 @@ OBSERVING: dict[str, dict[str, tuple[Any, Number]]] = {
     },
 }
 """For each kind of observation, its numbers with their defaults and ranges."""
-
-
-@dataclass(frozen=True)
-class Prior:
-    """A distribution by its shape and two numbers, within a setting's own range."""
-
-    shape: str
-    first: float
-    second: float
-    interval: Number
-
-    @classmethod
-    def of(cls, name: str, given: Any, interval: Number) -> "Prior":
-        named = isinstance(given, Mapping) and len(given) == 1
-        shape, pair = next(iter(given.items())) if named else ("uniform", given)
-        if shape not in SHAPES or not isinstance(pair := plain(pair), list) or len(pair) != 2:
-            raise InputError(
-                f"{name} = {shown(given)} is not a prior: give [low, high], "
-                "{ log_uniform = [low, high] } or { normal = [mean, deviation] }."
-            )
-        first = checked(name, pair[0], interval)
-        second = checked(name, pair[1], POSITIVE if shape == "normal" else interval)
-        if not np.isfinite([first, second]).all() or (shape != "normal" and first >= second):
-            raise InputError(f"The prior of {name} needs finite ends, the low one first.")
-        if shape != "uniform" and (interval.whole or (shape == "log_uniform" and first <= 0)):
-            raise InputError(f"The prior of {name} cannot be {shape}. Give [low, high].")
-        return cls(shape, first, second, interval)
-
-    def at(self, quantile: Any) -> Any:
-        a, b = self.first, self.second
-        if self.shape == "log_uniform":
-            return np.clip(a * (b / a) ** quantile, a, b)
-        if self.shape == "normal":
-            from scipy.special import ndtr, ndtri
-
-            low, high = ndtr((np.array([self.interval.low, self.interval.high]) - a) / b)
-            return a + b * ndtri(low + np.clip(quantile, 1e-9, 1 - 1e-9) * (high - low))
-        return evenly(quantile, a, b, self.interval.whole)
 
 
 @dataclass(frozen=True)
@@ -100,7 +59,7 @@ class FitTable:
         every: The days over which a daily series is gathered.
     """
 
-    priors: Mapping[str, Prior]
+    priors: Mapping[str, Range]
     observations: tuple[Observation, ...]
     lead: int
     every: int
@@ -120,11 +79,10 @@ class FitTable:
                 )
             fixed = scenario["learning.rule"] == "none" and "priors_without_learning" in given
             priors = {}
-            for name, prior in leaves(
-                given.get("priors_without_learning" if fixed else "priors", {})
-            ).items():
+            listed = given.get("priors_without_learning" if fixed else "priors", {})
+            for name, prior in leaves(listed).items():
                 key, interval = free_number(scenario, name)
-                priors[key] = Prior.of(name, prior, interval)
+                priors[key] = Range.prior(name, key, prior, interval)
             observations = tuple(
                 _observation(name, entry, priors) for name, entry in observed.items()
             )
@@ -138,62 +96,39 @@ class FitTable:
         return cls(priors, observations, lead, 7 if every == "week" else 1, error)
 
 
-def leaves(table: Any, prefix: str = "") -> dict[str, Any]:
-    """A nested table under dotted keys. A prior such as { normal = [0, 1] } is one leaf."""
+def leaves(table: Any) -> dict[str, Any]:
+    """Priors or draws by dotted key. A prior such as { normal = [0, 1] } is one leaf."""
     if not isinstance(table, Mapping):
         raise InputError(f"{shown(table)} is not a table. Give NAME = [...] for each setting.")
-    flat: dict[str, Any] = {}
-    for name, value in table.items():
-        nested = isinstance(value, Mapping) and not set(value) & set(SHAPES)
-        flat |= leaves(value, f"{prefix}{name}.") if nested else {f"{prefix}{name}": value}
-    return flat
+    return dotted(table, lambda entry: set(entry) & set(SPREADS))
 
 
 def free_number(scenario: Scenario, name: str) -> tuple[str, Number]:
-    """The full key and the range of a number that can vary from run to run in a batch."""
-    schema = scenario.schema
-    if name.startswith("series."):
-        scenario.set({name: 1})
-        return (
-            f"series.{schema.full_key(name.removeprefix('series.').removesuffix('.scale'))}.scale",
-            Number(),
+    """The full key and the range of a number that can be fitted."""
+    address = scenario.address(name)
+    interval = interval_at(address, scenario.schema)
+    if interval is None or address.table == "trigger":
+        raise InputError(
+            f"{address} is not a number that can be fitted. Fit each of its values apart."
         )
-    prefix = ""
-    if name.startswith("change."):
-        index, name = numbered_entry(name, len(scenario["change"] or ()), "day")
-        prefix = f"change.{index + 1}."
-        if name == "day":
-            return f"{prefix}day", Number(1, 100_000, whole=True)
-    key = schema.full_key(name)
-    interval = schema.declarations[key].interval if key in schema.declarations else None
-    if interval is None:
-        raise InputError(f"{key} is not a number that can be fitted. Fit each of its values apart.")
-    return prefix + key, interval
+    return str(address), interval
 
 
-def _observation(name: str, entry: Any, priors: dict[str, Prior]) -> Observation:
+def _observation(name: str, entry: Any, priors: dict[str, Range]) -> Observation:
     with within(f"observe.{checked('A name', name, Text())}"):
         if not isinstance(entry, Mapping):
             raise InputError("Give a table, [fit.observe.NAME].")
         kind = checked("kind", entry.get("kind", "counts"), Choice(tuple(OBSERVING)))
-        check_keys(
-            entry,
-            ("quantity", "kind", *OBSERVING[kind], *(READING if "file" in entry else ["file"])),
-        )
+        reading = READING if "file" in entry else ["file"]
+        check_keys(entry, ("quantity", "kind", *OBSERVING[kind], *reading))
         numbers = {}
         for key, (default, interval) in OBSERVING[kind].items():
             value = entry.get(key, default)
             if isinstance(value, Mapping | list | tuple):
-                priors[f"observe.{name}.{key}"] = Prior.of(key, value, interval)
+                full = f"observe.{name}.{key}"
+                priors[full] = Range.prior(key, full, value, interval)
             else:
                 numbers[key] = checked(key, value, interval)
         quantity = checked("quantity", entry.get("quantity"), Text())
-        return Observation(
-            name, quantity, kind, numbers, series_in(entry) if "file" in entry else None
-        )
-
-
-def check_keys(table: Mapping[str, Any], allowed: tuple[str, ...]) -> None:
-    for key in table:
-        if key not in allowed:
-            raise unknown("key", key, allowed)
+        series = series_in(entry) if "file" in entry else None
+        return Observation(name, quantity, kind, numbers, series)

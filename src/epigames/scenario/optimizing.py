@@ -8,32 +8,30 @@ from typing import Any
 
 import numpy as np
 
-from epigames.core.domains import NONNEGATIVE, POSITIVE, Count, Flag, Number, Text, checked, plain
+from epigames.engine.address import Address
+from epigames.engine.timeline import is_numeric
 from epigames.errors import InputError, shown, within
-from epigames.scenario.fitting import check_keys
+from epigames.model.domains import NONNEGATIVE, POSITIVE, Count, Flag, Number, Text, checked
+from epigames.scenario.addresses import interval_at
+from epigames.scenario.ranges import Range
 from epigames.scenario.scenario import Scenario
+from epigames.scenario.schema import check_keys, dotted
 
 MOST_DIMENSIONS = 500
 KEYS = ("maximize", "minimize", "caps", "budget", "max_switches", "probability", "runs", "levers")
 
 
-@dataclass(frozen=True)
-class Lever:
-    """A setting that the planner chooses.
+@dataclass(frozen=True, kw_only=True)
+class Lever(Range):
+    """The range of a setting that the planner chooses, or of a threshold such as `trigger.1.on`.
 
     Attributes:
-        key: A full key, or a trigger's threshold such as `trigger.1.on`.
         days: When each of its periods starts.
         zones: How many values it has in a period, if it is set per zone; else None.
         usual: Its value if nothing is done.
         price: The cost of moving it by 1 from that: for a day, or for a unit of the metric `per`.
     """
 
-    name: str
-    key: str
-    low: float
-    high: float
-    whole: bool
     days: tuple[float, ...]
     zones: int | None
     usual: Any
@@ -45,8 +43,13 @@ class Lever:
         return len(self.days), self.zones or 1
 
     @property
+    def untouched(self) -> np.ndarray:
+        """The schedule of doing nothing, along (period, zone)."""
+        return np.broadcast_to(self.usual if self.zones else np.mean(self.usual), self.shape)
+
+    @property
     def is_threshold(self) -> bool:
-        return self.key.startswith("trigger.")
+        return Address.of(self.key).table == "trigger"
 
 
 @dataclass(frozen=True)
@@ -112,19 +115,18 @@ class Brief:
         return dataclasses.replace(self, levers=levers)
 
 
-def _tables(levers: Any, prefix: str = "") -> dict[str, Any]:
+def _tables(levers: Any) -> dict[str, Any]:
     """The levers by name, where TOML has nested a name such as trigger.1.on."""
-    if not isinstance(levers, Mapping):
-        raise InputError(
-            f"{prefix or 'levers.'}range is missing. "
-            "Give [optimize.levers.NAME] range = [low, high]."
-        )
-    found: dict[str, Any] = {}
-    for name, entry in levers.items():
-        nested = not isinstance(entry, Mapping) or (
-            entry and all(isinstance(v, Mapping) for v in entry.values())
-        )
-        found |= _tables(entry, f"{prefix}{name}.") if nested else {f"{prefix}{name}": entry}
+
+    def is_lever(entry: Mapping[str, Any]) -> bool:
+        return not entry or not all(isinstance(value, Mapping) for value in entry.values())
+
+    found = dotted(levers, is_lever) if isinstance(levers, Mapping) else {"levers": levers}
+    for name, entry in found.items():
+        if not isinstance(entry, Mapping):
+            raise InputError(
+                f"{name}.range is missing. Give [optimize.levers.NAME] range = [low, high]."
+            )
     return found
 
 
@@ -136,19 +138,16 @@ def _by_metric(key: str, given: Any) -> dict[str, float]:
 
 def _lever(scenario: Scenario, name: str, entry: Mapping[str, Any]) -> Lever:
     with within(f"Lever {name}"):
-        threshold = name.startswith("trigger.")
-        check_keys(
-            entry, ("range",) if threshold else ("range", "period", "per_zone", "price", "per")
-        )
-        key, interval, usual = _threshold(scenario, name) if threshold else _setting(scenario, name)
-        ends = plain(entry.get("range"))
-        if not isinstance(ends, list) or len(ends) != 2:
+        address = scenario.address(name)
+        key, usual = str(address), scenario.value_at(address)
+        if address.table == "trigger" and address.name in ("on", "off"):
+            check_keys(entry, ("range",))
+        else:
+            check_keys(entry, ("range", "period", "per_zone", "price", "per"))
+            _check_setting(scenario, key)
+        if "range" not in entry:
             raise InputError("Give range = [low, high].")
-        low, high = (
-            checked("range", end, dataclasses.replace(interval, unlimited=False)) for end in ends
-        )
-        if low >= high:
-            raise InputError(f"The range from {low:g} to {high:g} is empty. Put the low end first.")
+        ends = Range.even(name, key, entry["range"], interval_at(address, scenario.schema))
         period = checked("period", entry.get("period", scenario["days"]), POSITIVE)
         count = min(math.ceil(scenario["days"] / period - 1e-9), MOST_DIMENSIONS + 1)
         zones = None
@@ -167,40 +166,16 @@ def _lever(scenario: Scenario, name: str, entry: Mapping[str, Any]) -> Lever:
         if price and any(key in trigger for trigger in scenario["trigger"] or ()):
             raise InputError("A trigger sets it too, so its cost is not defined. Drop the price.")
         days = tuple(period * index for index in range(count))
-        return Lever(name, key, low, high, interval.whole, days, zones, usual, price, per)
+        return Lever(**vars(ends), days=days, zones=zones, usual=usual, price=price, per=per)
 
 
-def _setting(scenario: Scenario, name: str) -> tuple[str, Number, Any]:
-    key = scenario.schema.full_key(name)
-    declared, usual = (
-        scenario.schema.declarations.get(key),
-        scenario.problem().model.settings().get(key),
-    )
-    if (
-        declared is None
-        or declared.interval is None
-        or declared.constant
-        or not isinstance(usual, float | np.ndarray)
-    ):
+def _check_setting(scenario: Scenario, key: str) -> None:
+    usual = scenario.problem().model.settings().get(key)
+    if not (scenario.schema.may_change(key) and is_numeric(usual)):
         raise InputError(
-            "A lever must be a number that may change during a run. Sweep this one instead."
+            "A lever must be a number that may change during a run, or a trigger's `on` or `off`. "
+            "Sweep this one instead."
         )
-    if any(key in change.values for change in scenario["change"] or ()) or key in (
-        scenario["series"] or ()
-    ):
+    changed = [name for change in scenario["change"] or () for name in change.values]
+    if key in (*changed, *(scenario["series"] or ())):
         raise InputError("A change or a series sets it too. Remove that.")
-    return key, declared.interval, usual
-
-
-def _threshold(scenario: Scenario, name: str) -> tuple[str, Number, Any]:
-    triggers = scenario["trigger"] or ()
-    usual = {
-        f"trigger.{n}.{end}": t.get(end, t["on"])
-        for n, t in enumerate(triggers, 1)
-        for end in ("on", "off")
-    }
-    if name not in usual:
-        raise InputError(
-            f"There is no such threshold. Allowed: {', '.join(usual) or 'none; add a [[trigger]]'}."
-        )
-    return name, Number(), usual[name]

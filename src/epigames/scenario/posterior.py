@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from epigames._version import __version__
-from epigames.core.domains import Text, checked
 from epigames.errors import InputError, shown, within
+from epigames.model.domains import Text, checked
 from epigames.scenario.reading import read_document
 from epigames.scenario.schema import check_format
 from epigames.scenario.writing import table_lines
@@ -32,13 +32,15 @@ def warnings(settings: Mapping[str, Any]) -> list[str]:
     return [DOUBTS[doubt] for doubt in doubts(settings).items()]
 
 
-def filed(draws: Mapping[str, Any]) -> tuple[str, str]:
-    """The table that stands for these draws in a scenario, and the text of the file it names."""
-    body = table_lines("draws", draws)
+def fitted_files(scenario: Any) -> dict[str, str]:
+    """A fitted scenario, for people to edit, under the fit's warnings; and its draws."""
+    body = table_lines("draws", scenario["posterior"] or {})
     fit = hashlib.sha256("".join(body).encode()).hexdigest()[:12]
     head = [f"# A fit's draws, by epigames {__version__}.", f"format = {FORMAT}", f'fit = "{fit}"']
     table = table_lines("posterior", {"file": FILE, "fit": fit})
-    return "\n".join([*table, ""]), "\n".join([*head, *body, ""])
+    comments = "".join(f"# {warning}\n" for warning in warnings(scenario.settings))
+    text = comments + scenario.set(posterior=None).to_toml() + "\n".join([*table, ""])
+    return {"fitted.toml": text, FILE: "\n".join([*head, *body, ""])}
 
 
 def read_if_possible(table: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from epigames.data.text import decoded, with_plain_newlines
+from epigames.data.files.encodings import decoded, with_plain_newlines
 from epigames.errors import InputError, shown
 
 LARGEST_FILE = 5_000_000

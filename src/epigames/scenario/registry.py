@@ -8,11 +8,11 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, TypeVar
 
-from epigames.core.game import Game
-from epigames.core.learning import Rule
-from epigames.core.rules import RULES
 from epigames.errors import USER_MODULE, InputError, shown, unknown
 from epigames.games import GAMES
+from epigames.model.game import Game
+from epigames.model.learning.bundled import RULES
+from epigames.model.learning.rule import Rule
 
 C = TypeVar("C", bound=type)
 

@@ -5,8 +5,10 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from epigames.engine.address import Address
 from epigames.errors import shown
 from epigames.scenario.changes import Change, same
+from epigames.scenario.schema import dotted
 from epigames.scenario.writing import toml_value
 
 REMEDIES = {
@@ -39,7 +41,7 @@ def dropped(
     """The entries of one table that the settings `before` have, and those `after` lack."""
     old, new, start = before.get(table, ()), after[table], after.get("start")
     if table == "change":
-        drawn = {_number(key) for key in _dotted(before.get("posterior", {}))}
+        drawn = {_number(key) for key in dotted(before.get("posterior", {}))}
         places = counterparts(old, new, start)
         for number, change in enumerate(old, 1):
             # Draws need one change to follow. Without them it may be merged or split.
@@ -50,11 +52,11 @@ def dropped(
             if not any(_same_entries(trigger, other) for other in new):
                 yield Dropped(variant, table, f"trigger {number} {_words(trigger)}", False)
     else:
-        scales = [key for key in _dotted(before.get("posterior", {})) if key.startswith("series.")]
+        addresses = map(Address.of, dotted(before.get("posterior", {})))
+        scaled = {_short(str(entry)) for table, entry, _ in addresses if table == "series"}
         for key in old:
             if key not in new:
-                fitted = any(scale.endswith(f".{_short(key)}.scale") for scale in scales)
-                yield Dropped(variant, table, f"the series of {_short(key)}", fitted)
+                yield Dropped(variant, table, f"the series of {_short(key)}", _short(key) in scaled)
 
 
 def warnings(losses: Sequence[Dropped]) -> Iterator[str]:
@@ -87,11 +89,11 @@ def counterparts(
 def renumbered(posterior: Mapping[str, Any], places: Mapping[int, int]) -> dict[str, Any]:
     """A posterior whose draws of changes have followed them to their `places`, or gone too."""
     moved = {}
-    for key, draws in _dotted(posterior).items():
+    for key, draws in dotted(posterior).items():
         if (number := _number(key)) is None:
             moved[key] = draws
         elif number in places:
-            moved[key.replace(str(number), str(places[number]), 1)] = draws
+            moved[str(Address.of(key)._replace(entry=places[number]))] = draws
     return moved
 
 
@@ -113,18 +115,10 @@ def _same_entries(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     return one.keys() == other.keys() and all(same(one[key], other[key]) for key in one)
 
 
-def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, value in table.items():
-        key = f"{prefix}{name}"
-        flat |= _dotted(value, f"{key}.") if isinstance(value, Mapping) else {key: value}
-    return flat
-
-
 def _number(key: str) -> int | None:
     """The number in a key such as `change.2.day`."""
-    table, number, *_ = [*key.split("."), ""]
-    return int(number) if table == "change" and number.isdecimal() else None
+    table, number, _ = Address.of(key)
+    return number if table == "change" and isinstance(number, int) else None
 
 
 def _short(key: str) -> str:

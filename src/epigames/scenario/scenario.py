@@ -7,12 +7,23 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from epigames.core.domains import Text, checked
-from epigames.core.game import Game
-from epigames.core.problem import Problem
+from epigames.engine.address import Address
+from epigames.engine.problem import Problem
 from epigames.errors import InputError, shown, unknown, within
-from epigames.scenario import building, catalogue, posterior, registry, replacing, series, triggers
-from epigames.scenario.changes import edited, parse_changes, periods, tie_notes
+from epigames.model.domains import Text, checked
+from epigames.model.game import Game
+from epigames.scenario import (
+    addresses,
+    building,
+    catalogue,
+    posterior,
+    registry,
+    replacing,
+    series,
+    triggers,
+)
+from epigames.scenario.changes import parse_changes, periods, tie_notes
+from epigames.scenario.ranges import parse_uncertainty
 from epigames.scenario.reading import read_document
 from epigames.scenario.schema import ADD_CHANGE, OWN_TABLES, RULE, Schema, check_format, flatten
 from epigames.scenario.writing import to_toml
@@ -113,6 +124,13 @@ class Scenario:
         """What this scenario lost of the one that it came from, other than on purpose."""
         return self._dropped
 
+    def address(self, key: str) -> Address:
+        """A key such as `change.2.recovery` in full. What it names must exist."""
+        return addresses.resolved(key, self._settings, self.schema)
+
+    def value_at(self, address: Address) -> Any:
+        return addresses.value_at(address, self._settings)
+
     def at_the_end(self) -> "Scenario":
         """The baseline with the values that hold after its last change, and no changes."""
         *_, last = periods(building.schedule_of(self._settings, self._problem.stepper)).values()
@@ -128,11 +146,8 @@ class Scenario:
     def notes(self, varied: Collection[str] = ()) -> list[str]:
         """What a user should know about these settings, and about varying the keys `varied`."""
         model = self._problem.model
-        idle = [
-            k
-            for k in self._given
-            if k.startswith("learning.") and k not in (RULE, *model.settings())
-        ]
+        used = (RULE, *model.settings())
+        idle = [key for key in self._given if key.startswith("learning.") and key not in used]
         changed = {key for change in self._settings.get("change", ()) for key in change.values}
         overridden = [
             f"A change sets {k}: the varied values hold only until then."
@@ -163,10 +178,7 @@ class Scenario:
         changed = copy.copy(self)
         if "variants" in document:
             changed._variants = self._parse_variants(document.pop("variants"))
-        entries = {
-            k: document.pop(k) for k in list(document) if k.startswith(("change.", "series."))
-        }
-        thresholds = {k: document.pop(k) for k in list(document) if k.startswith("trigger.")}
+        edits = {key: document.pop(key) for key in list(document) if Address.of(key).table}
         parsed = self._parse(document, short_keys=True)
         changed._given = given = self._with_added_changes(self._given | parsed)
         # Before the edits of single entries, which drop nothing.
@@ -179,15 +191,7 @@ class Scenario:
             old, new = self._given.get("change", ()), given["change"] or ()
             places = replacing.counterparts(old, new, given.get("start"))
             given["posterior"] = replacing.renumbered(given["posterior"], places) or None
-        if thresholds:
-            given["trigger"] = triggers.edited(given.get("trigger") or (), thresholds, self.schema)
-        for key, value in entries.items():
-            if key.startswith("change."):
-                given["change"] = edited(given.get("change") or (), key, value, self.schema)
-            else:
-                given["series"] = series.rescaled(
-                    given.get("series") or {}, key, value, self.schema
-                )
+        given |= addresses.edited(given, edits, self.schema)
         changed._resolve()
         return changed
 
@@ -231,7 +235,7 @@ class Scenario:
                 parsed[key] = series.parse_series(value, schema)
             elif key == "uncertainty":
                 with within("[uncertainty]"):
-                    parsed[key] = schema.ranges(value)
+                    parsed[key] = parse_uncertainty(value, schema)
             elif key in ("change", ADD_CHANGE):
                 parsed[key] = parse_changes(value, schema, key)
             else:

@@ -3,18 +3,17 @@
 Inside, a scenario is flat: one dict by full key, such as `parameters.vaccine_cost`.
 """
 
-import dataclasses
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from epigames.core import domains
-from epigames.core.domains import POSITIVE, PROBABILITY, Choice, Either, Flag, Number, Text
-from epigames.core.game import Game
-from epigames.core.learning import Rule
-from epigames.core.parameters import Parameter, keyed
 from epigames.errors import InputError, shown, unknown
+from epigames.model import domains
+from epigames.model.domains import POSITIVE, PROBABILITY, Choice, Either, Flag, Number, Text
+from epigames.model.game import Game
+from epigames.model.learning.rule import Rule
+from epigames.model.parameters import Parameter, keyed
 from epigames.scenario import registry
 
 FORMAT = 1
@@ -137,24 +136,13 @@ class Schema:
         short = dict.fromkeys(full.split(".")[-1] for full in self.declarations)
         return unknown("key", name, [*also, *TABLES] if dot else [*short, *also, *TABLES])
 
-    def ranges(self, given: Any) -> dict[str, tuple[float, float]]:
-        """A table of `name = [low, high]`, by full key."""
-        if not isinstance(given, Mapping):
-            raise InputError(f"{shown(given)} is not a table of ranges. Give name = [low, high].")
-        ranges = {}
-        for name, ends in flatten(given).items():
-            key, ends = self.full_key(name), domains.plain(ends)
-            interval = self.declarations[key].interval if key in self.declarations else None
-            if interval is None or not isinstance(ends, list) or len(ends) != 2:
-                raise InputError(
-                    f"{name} = {shown(ends)} is not a range of numbers. Give [low, high]."
-                )
-            finite = dataclasses.replace(interval, unlimited=False)
-            low, high = (domains.checked(key, end, finite) for end in ends)
-            if low >= high or key in ranges:
-                raise InputError(f"Give {name} one range, whose low end is below its high end.")
-            ranges[key] = low, high
-        return ranges
+    def interval(self, key: str) -> Number | None:
+        """The range of a setting that can vary from run to run in a batch, or None."""
+        return self.declarations[key].interval if key in self.declarations else None
+
+    def may_change(self, key: str) -> bool:
+        """Whether the setting is a number that may change during a run."""
+        return self.interval(key) is not None and not self.declarations[key].constant
 
     def accept(self, key: str, value: Any) -> Any:
         if key == RULE:
@@ -185,11 +173,16 @@ def check_format(version: Any, known: int = FORMAT) -> None:
         raise InputError(f"format = {shown(version)} is not allowed: give {known}.")
 
 
-def numbered_entry(key: str, count: int, example: str) -> tuple[int, str]:
-    """The index and the name in a key such as `change.2.day`, among `count` entries."""
-    kind, number, name = [*key.split(".", 2), "", ""][:3]
-    if number not in [str(index + 1) for index in range(count)] or not name:
-        raise InputError(
-            f"{key} names none of the {count} {kind}s. Write, say, {kind}.1.{example}."
-        )
-    return int(number) - 1, name
+def check_keys(table: Mapping[str, Any], allowed: Collection[str]) -> None:
+    for key in table:
+        if key not in allowed:
+            raise unknown("key", key, allowed)
+
+
+def dotted(table: Mapping[str, Any], is_leaf: Callable[[Any], Any] | None = None) -> dict[str, Any]:
+    """A table's entries under keys such as `change.2.day`, which TOML has nested."""
+    flat: dict[str, Any] = {}
+    for name, value in table.items():
+        nested = isinstance(value, Mapping) and not (is_leaf and is_leaf(value))
+        flat |= keyed(name, dotted(value, is_leaf)) if nested else {str(name): value}
+    return flat

@@ -1,32 +1,26 @@
 """`[series]`: settings that follow a dated series."""
 
-import copy
 import datetime
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 
-from epigames.core.domains import ListOf, Number, Text, checked
-from epigames.core.model import Model
-from epigames.core.problem import Driver
-from epigames.data.series import Series, read_series
-from epigames.data.series.reading import LONGEST_SPAN
-from epigames.data.series.series import COVERS
-from epigames.errors import InputError, shown, unknown, within
-from epigames.scenario.schema import Date, Schema, flatten
+from epigames.data.series.options import TableOptions
+from epigames.data.series.reading import LONGEST_SPAN, read_series
+from epigames.data.series.series import COVERS, Series
+from epigames.engine.address import Address
+from epigames.engine.dynamics import Model
+from epigames.engine.problem import Driver
+from epigames.errors import InputError, shown, within
+from epigames.model.domains import ListOf, Number, Text, checked
+from epigames.scenario.schema import Date, Schema, check_keys, flatten
 
-READING = {
-    **dict.fromkeys(
-        ("file", "column", "sheet", "date_column", "date_order", "weeks", "decimal", "encoding"),
-        str,
-    ),
-    "dated": str,
-    "period": str,
-    "where": Mapping,
-    "cumulative": bool,
-    "count_rows": bool,
+READING = {"file": str} | {
+    name: kind
+    for name, kind in get_type_hints(TableOptions).items()
+    if name not in ("first", "last")
 }
 """The keys with which a scenario names a series in a file, and the type of each."""
 
@@ -40,9 +34,10 @@ FROM_ITS_DATE = (
 def series_in(entry: Mapping[str, Any]) -> Series:
     reading = {key: value for key, value in entry.items() if key in READING}
     for key, value in reading.items():
-        if not isinstance(value, READING[key]):
-            wanted = {str: "text in quotes", bool: "true or false", Mapping: "{ COLUMN = VALUE }"}
-            raise InputError(f"{key} = {shown(value)} is not allowed: give {wanted[READING[key]]}.")
+        if value is None or not isinstance(value, READING[key]):
+            wanted: Any = {bool: "true or false", Mapping | None: "{ COLUMN = VALUE }"}
+            form = wanted.get(READING[key], "text in quotes")
+            raise InputError(f"{key} = {shown(value)} is not allowed: give {form}.")
     return read_series(reading.pop("file"), **reading)
 
 
@@ -71,8 +66,7 @@ def parse_series(tables: Any, schema: Schema) -> dict[str, dict[str, Any]]:
     for name, entry in flatten(tables).items():
         with within(f"[series.{name}]"):
             key = schema.full_key(name)
-            declared = schema.declarations.get(key)
-            if declared is None or declared.interval is None or declared.constant:
+            if not schema.may_change(key):
                 raise InputError("Only a number that may change during a run can follow a series.")
             parsed[key] = _parse(entry)
     return parsed
@@ -80,10 +74,7 @@ def parse_series(tables: Any, schema: Schema) -> dict[str, dict[str, Any]]:
 
 def _parse(entry: Mapping[str, Any]) -> dict[str, Any]:
     own = ("file", "dates", "values", "known", "notes")
-    allowed = ["scale", *(READING if "file" in entry else own)]
-    for key in entry:
-        if key not in allowed:
-            raise unknown("key", key, allowed)
+    check_keys(entry, ["scale", *(READING if "file" in entry else own)])
     scale = checked("scale", entry.get("scale", 1), Number())
     entry = _held(series_in(entry)) if "file" in entry else entry
     longest = LONGEST_SPAN + 1
@@ -128,14 +119,9 @@ def reading_notes(tables: Mapping[str, Any] | None) -> list[str]:
     ]
 
 
-def rescaled(tables: Mapping[str, Any], key: str, scale: Any, schema: Schema) -> dict[str, Any]:
-    """The series with one scale set, by a key such as `series.contact_cost.scale`."""
-    name = key.removeprefix("series.").removesuffix(".scale")
-    if not key.endswith(".scale") or schema.full_key(name) not in tables:
-        raise InputError(f"{key} names no series' scale. Write, say, series.contact_cost.scale.")
-    changed = copy.deepcopy(dict(tables))
-    changed[schema.full_key(name)]["scale"] = checked(key, scale, Number())
-    return changed
+def edited(tables: Mapping[str, Any], edits: Mapping[Address, Any], _: Schema) -> dict[str, Any]:
+    scales = {at.entry: checked(str(at), scale, Number()) for at, scale in edits.items()}
+    return {key: one | {"scale": scales.get(key, one["scale"])} for key, one in tables.items()}
 
 
 def known_until(tables: Mapping[str, Any], last: datetime.date, strictly: bool) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from epigames.core.domains import PROBABILITY, check_sum, checked
-from epigames.core.game import Game
 from epigames.errors import InputError, shown, unknown
+from epigames.model.domains import PROBABILITY, check_sum, checked
+from epigames.model.game import Game
 
 
 def fractions(name: str, given: Mapping[str, Any], game: Game) -> dict[str, Any]:

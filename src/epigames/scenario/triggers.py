@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from epigames.core.domains import Count, Number, Text, checked
-from epigames.core.model import Model
-from epigames.core.triggers import Trigger
+from epigames.engine.address import Address
+from epigames.engine.dynamics import Model
+from epigames.engine.triggers import Trigger
 from epigames.errors import InputError, shown, within
-from epigames.scenario.schema import Schema, flatten, numbered_entry
+from epigames.model.domains import Count, Number, Text, checked
+from epigames.scenario.schema import Schema, flatten
 
 MOST_TRIGGERS = 20
 OWN_KEYS = ("quantity", "on", "off", "delay")
@@ -33,12 +34,11 @@ def _parse(entry: dict[str, Any], schema: Schema) -> dict[str, Any]:
     values = {}
     for name, value in entry.items():
         if (key := schema.full_key(name, OWN_KEYS)) not in OWN_KEYS:
-            declared = schema.declarations.get(key)
-            if declared is None or declared.interval is None or declared.constant:
+            if not schema.may_change(key):
                 raise InputError(
                     f"A trigger cannot set {key}. Give a number that may change in a run."
                 )
-            values[key] = checked(key, value, declared.domain)
+            values[key] = checked(key, value, schema.declarations[key].domain)
     if not values or "on" not in entry:
         raise InputError("Give the threshold `on`, and a parameter to set.")
     on = checked("on", entry["on"], Number())
@@ -53,13 +53,11 @@ def _parse(entry: dict[str, Any], schema: Schema) -> dict[str, Any]:
 
 
 def edited(
-    entries: Sequence[Mapping[str, Any]], edits: Mapping[str, Any], schema: Schema
+    entries: Sequence[Mapping[str, Any]], edits: Mapping[Address, Any], schema: Schema
 ) -> tuple[dict[str, Any], ...]:
-    """The triggers with entries set, by keys such as `trigger.1.on`."""
     changed = [dict(entry) for entry in entries]
-    for key, value in edits.items():
-        index, name = numbered_entry(key, len(entries), "on")
-        changed[index][schema.full_key(name, OWN_KEYS)] = value
+    for (_, number, name), value in edits.items():
+        changed[number - 1][name] = value
     return parse_triggers(changed, schema)
 
 

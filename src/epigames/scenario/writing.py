@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from epigames._version import __version__
-from epigames.core.domains import plain
-from epigames.core.parameters import Parameter
+from epigames.model.domains import plain
+from epigames.model.parameters import Parameter
 from epigames.scenario.changes import Change, same
 from epigames.scenario.schema import ADD_CHANGE, FORMAT, OF_A_FIT, OWN_TABLES, TABLES, Schema
 

@@ -4,18 +4,16 @@ Liu, Zhao and Zhu, §III. A `policy` is an array over (degree, strategy) whose r
 with short menus padded by zeros; the paper's x is the policy times the degree shares.
 """
 
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
 from scipy.optimize import brentq, minimize
 
-from epigames.core.domains import Count, Number, checked
 from epigames.errors import InputError
+from epigames.games.herd import Herd
+from epigames.model.domains import Count, Number, checked
 from epigames.theory.applicability import require
-
-if TYPE_CHECKING:
-    from epigames.games.herd import Herd
 
 __all__ = [
     "Descent",
@@ -59,7 +57,7 @@ class Iteration(NamedTuple):
 class _Network:
     """A game's arrays in NumPy, and the equations on them."""
 
-    def __init__(self, game: "Herd") -> None:
+    def __init__(self, game: Herd) -> None:
         require(game, "herd", "recovery")
         self.game, self.gamma = game, game.recovery
         self.s, self.available = game.inactivity, game.available()
@@ -115,13 +113,13 @@ class _Network:
         return payoff[self.available], response[self.available]
 
 
-def reproduction_number(game: "Herd", policy: Any) -> float:
+def reproduction_number(game: Herd, policy: Any) -> float:
     """Σ d·x·θ / (γ·d̄). The epidemic persists exactly if it is above 1, which sharpens Theorem 2."""
     network = _Network(game)
     return float(network.excess(0, network.accept(policy)) + 1)
 
 
-def steady_state(game: "Herd", policy: Any) -> SteadyState:
+def steady_state(game: Herd, policy: Any) -> SteadyState:
     """The stable steady state, (8) and (11), by a root search: M of Theorem 3 is no contraction."""
     network = _Network(game)
     link = network.link(policy := network.accept(policy))
@@ -130,20 +128,20 @@ def steady_state(game: "Herd", policy: Any) -> SteadyState:
     return SteadyState(link, infected, prevalence, network.payoffs(link))
 
 
-def objective(game: "Herd", policy: Any) -> float:
+def objective(game: Herd, policy: Any) -> float:
     """(12) at its best y: Σ_d m^d·(max_i F_i − π·F). It is 0 exactly at an equilibrium."""
     payoffs, network = steady_state(game, policy).payoffs, _Network(game)
     regret = np.where(network.available, payoffs.max(1, keepdims=True) - payoffs, 0)
     return float(np.sum(network.m * policy * regret))
 
 
-def payoff_jacobian(game: "Herd", policy: Any) -> np.ndarray:
+def payoff_jacobian(game: Herd, policy: Any) -> np.ndarray:
     """DF of (16), over the strategies of all degrees in order. It has rank 1."""
     network = _Network(game)
     return np.outer(*network.slopes(network.accept(policy)))
 
 
-def payoff_gradient(game: "Herd", policy: Any, degree: int, strategy: float) -> np.ndarray:
+def payoff_gradient(game: Herd, policy: Any, degree: int, strategy: float) -> np.ndarray:
     """∂F/∂x of one strategy of one degree, (14): a row of `payoff_jacobian`."""
     jacobian = payoff_jacobian(game, policy)
     pairs = zip(game.classes, game.strategy_sets, strict=True)
@@ -153,7 +151,7 @@ def payoff_gradient(game: "Herd", policy: Any, degree: int, strategy: float) -> 
     return jacobian[rows.index((degree, strategy))]
 
 
-def descend(game: "Herd", policy: Any) -> Descent:
+def descend(game: Herd, policy: Any) -> Descent:
     """Minimise (12) over (x, y) from a start, by SLSQP with the gradient (14). It is not convex."""
     network = _Network(game)
     policy, menu = network.accept(policy), network.available
@@ -192,7 +190,7 @@ def descend(game: "Herd", policy: Any) -> Descent:
 
 
 def best_response_iteration(
-    game: "Herd", policy: Any, revising: float = 1.0, rounds: int = 1000
+    game: Herd, policy: Any, revising: float = 1.0, rounds: int = 1000
 ) -> Iteration:
     """(17), or with `revising` below 1 the steps of (18), until it rests, cycles or runs out."""
     network = _Network(game)
@@ -209,7 +207,7 @@ def best_response_iteration(
     return Iteration(np.array(visited), "undecided", 0)
 
 
-def equilibrium(game: "Herd") -> np.ndarray:
+def equilibrium(game: Herd) -> np.ndarray:
     """The equilibrium policy, mixed or not, by bisection: payoffs depend on x through Θ alone.
 
     It is the endemic one where the best response to Θ = 0 sustains an epidemic.

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import exprel
 
-from epigames.core.domains import PROBABILITY, checked
 from epigames.errors import InputError
+from epigames.model.domains import PROBABILITY, checked
 from epigames.theory.applicability import require
 
 if TYPE_CHECKING:

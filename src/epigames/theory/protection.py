@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from epigames.core.domains import PROBABILITY, checked
 from epigames.errors import InputError
+from epigames.model.domains import PROBABILITY, checked
 from epigames.theory.applicability import require
 
 if TYPE_CHECKING:

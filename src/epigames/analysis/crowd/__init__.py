@@ -1,1 +1,1 @@
-"""Finite crowds: whole people, well mixed or on a graph, for whom chance decides."""
+"""What happens to whole people, well mixed or on a graph, for whom chance decides?"""

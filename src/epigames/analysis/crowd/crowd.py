@@ -11,10 +11,11 @@ from epigames.analysis.crowd.ensemble import ensemble
 from epigames.analysis.crowd.setting import setting_of
 from epigames.analysis.crowd.summary import with_spread
 from epigames.analysis.trajectories import labelled, saved_ticks
-from epigames.core.batching import Progress
-from epigames.core.domains import SEED, Count, checked
-from epigames.data.network import Network, as_network
+from epigames.data.networks.network import Network
+from epigames.data.networks.sources import as_network
+from epigames.engine.batching import Progress
 from epigames.errors import InputError, within
+from epigames.model.domains import SEED, Count, checked
 from epigames.scenario.scenario import Scenario
 
 PEOPLE = Count(1, 10_000_000_000)
@@ -41,12 +42,8 @@ class Crowd(NamedTuple):
         people = network.people if network and people is None else checked("people", people, PEOPLE)
         if network and people != network.people:
             raise InputError(f"The network has {network.people:,} people. Leave out `people`.")
-        return cls(
-            people,
-            network,
-            checked("runs", USUAL_RUNS if runs is None else runs, RUNS),
-            checked("seed", 0 if seed is None else seed, SEED),
-        )
+        runs = checked("runs", USUAL_RUNS if runs is None else runs, RUNS)
+        return cls(people, network, runs, checked("seed", 0 if seed is None else seed, SEED))
 
     def simulate(
         self,
@@ -67,4 +64,5 @@ class Crowd(NamedTuple):
         result["step"] = ((), np.float64(scenario["step"]), {"long_name": "The crowd's step"})
         sizes = {"people": self.people, "runs": self.runs, "seed": self.seed}
         edges = {"edges": self.network.edges} if self.network else {}
-        return result.assign_attrs(results.stamp("crowd", given.set(variants={})) | sizes | edges)
+        stamp = results.stamp("crowd", given.set(variants={}), notes=[result.attrs["notes"]])
+        return result.assign_attrs(stamp | sizes | edges)

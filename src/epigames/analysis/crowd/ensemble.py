@@ -10,12 +10,12 @@ import numpy as np
 from jax import Array
 
 from epigames.analysis import results
+from epigames.analysis.crowd import draws
 from epigames.analysis.trajectories import MOST_NUMBERS, record
-from epigames.core import draws
-from epigames.core.batching import Progress, block_size, compiled, concatenated, each_block, take
-from epigames.core.model import Model, SocialState
-from epigames.core.problem import Problem
-from epigames.core.running import Legs, Outcome, run
+from epigames.engine.batching import Progress, block_size, compiled, concatenated, each_block, take
+from epigames.engine.dynamics import Model, SocialState
+from epigames.engine.loop import Legs, Outcome, run
+from epigames.engine.problem import Problem
 from epigames.errors import InputError
 
 LARGEST_BLOCK = 128

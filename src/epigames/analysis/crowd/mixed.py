@@ -9,6 +9,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from epigames.analysis.crowd import draws
+from epigames.analysis.crowd.hooks import CrowdHooks
 from epigames.analysis.crowd.moves import after, changes_of_state, draw_moves
 from epigames.analysis.crowd.stepper import (
     Counts,
@@ -18,10 +20,9 @@ from epigames.analysis.crowd.stepper import (
     from_counts,
     switch_chances,
 )
-from epigames.core import draws
-from epigames.core.game import Faults, Flows, Policy, Shares
-from epigames.core.markov import MarkovGame
-from epigames.core.model import Model, SocialState
+from epigames.engine.dynamics import Model, SocialState
+from epigames.model.game import Faults, Flows, Policy, Shares
+from epigames.model.markov.game import MarkovGame
 
 TOO_LONG = "A person's chances in one step add up to more than 1 at these rates. Lower `step`."
 NOT_FLOWS = (
@@ -43,7 +44,7 @@ class Mixed(CrowdStepper):
         return following, Ledger(Counts(self.by_place(changes_of_state(moved)), {}), None)
 
     def chances(self, model: Model, state: SocialState) -> Flows:
-        daily = model.game.chances(state.shares, model.policy(state))
+        daily = CrowdHooks(model.game).chances(state.shares, model.policy(state))
         return {pair: self.step * chance for pair, chance in daily.items()}
 
     def count(self, shares: Shares) -> dict[str, Array]:
@@ -64,7 +65,7 @@ class Mixed(CrowdStepper):
         for (source, _), chance in self.chances(model, state).items():
             leaving[source] = leaving.get(source, 0) + chance.sum(-1)
         too_long = [(total > 1 + 1e-12) & (state.shares[s] > 0) for s, total in leaving.items()]
-        daily = game.chances(state.shares, policy)
+        daily = CrowdHooks(game).chances(state.shares, policy)
         flows = {pair: state.shares[pair[0]][..., None] * rate for pair, rate in daily.items()}
         moved, drift = after(state.shares, flows), game.drift(state.shares, policy)
         gaps = jnp.array([moved[s] - state.shares[s] - drift[s] for s in game.states])

@@ -5,8 +5,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from epigames.core import draws
-from epigames.core.game import Flows
+from epigames.analysis.crowd import draws
+from epigames.model.game import Flows
 
 
 def draw_moves(key: Array, people: dict[str, Array], chances: dict[Any, Array]) -> dict[Any, Array]:
@@ -31,7 +31,7 @@ def draw_moves(key: Array, people: dict[str, Array], chances: dict[Any, Array]) 
 
 
 def after(people: dict[str, Array], moved: Flows) -> dict[str, Array]:
-    """Where everybody is once they have moved, as `Game.chances` lays moves out."""
+    """Where everybody is once they have moved, as `CrowdHooks.chances` lays moves out."""
     people = dict(people)
     for (source, target), count in moved.items():
         people[source] -= count.sum(-1)

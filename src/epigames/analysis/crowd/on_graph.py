@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from epigames.analysis.crowd import draws
+from epigames.analysis.crowd.hooks import CrowdHooks
 from epigames.analysis.crowd.stepper import (
     Counts,
     CrowdStepper,
@@ -19,9 +21,8 @@ from epigames.analysis.crowd.stepper import (
     from_counts,
     switch_chances,
 )
-from epigames.core import draws
-from epigames.core.game import Faults, Policy
-from epigames.core.model import Model, SocialState
+from epigames.engine.dynamics import Model, SocialState
+from epigames.model.game import Faults, Policy
 
 TOO_FAST = "On a network, step × recovery must be at most 1. Lower `step`."
 SCALED = (
@@ -98,7 +99,7 @@ class OnGraph(CrowdStepper):
         return {TOO_FAST: jnp.asarray(self.step * self._meetings(model).recovery > 1 + 1e-12)}
 
     def _meetings(self, model: Model) -> Any:
-        return model.game.meetings(len(self.neighbours) / len(self.classes))
+        return CrowdHooks(model.game).meetings(len(self.neighbours) / len(self.classes))
 
     def _spread(self, model: Model, before: Individuals, tick: Array) -> Array:
         """Who is infected after the step. With m meetings due, a person has ⌊m⌋ or ⌈m⌉."""

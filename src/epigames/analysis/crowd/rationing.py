@@ -6,12 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from epigames.analysis.crowd import draws
+from epigames.analysis.crowd.hooks import CrowdHooks
 from epigames.analysis.crowd.mixed import Mixed
 from epigames.analysis.crowd.moves import after, changes_of_state, draw_moves
 from epigames.analysis.crowd.stepper import Counts, Ledger, Purpose
-from epigames.core import draws
-from epigames.core.game import Flows, Policy
-from epigames.core.model import Model, SocialState
+from epigames.engine.dynamics import Model, SocialState
+from epigames.model.game import Flows, Policy
 
 ROUNDING = 1e-9  # ten times 0.1 of a dose is a dose
 MOST_KEPT = 1 - 1e-6
@@ -25,18 +26,19 @@ class Rationed(Mixed):
     """
 
     def place(self, model: Model, state: SocialState) -> tuple[SocialState, Any]:
-        return super().place(model, state)[0], jnp.zeros(len(model.game.rations))
+        return super().place(model, state)[0], jnp.zeros(len(CrowdHooks(model.game).rations))
 
     def draw(self, model: Model, state: SocialState, tick: Array) -> tuple[SocialState, Ledger]:
         game: Any = model.game
+        rations = CrowdHooks(game).rations
         policy, people = model.policy(state), self.count(state.shares)
-        scarce = np.array([game.actions.index(ration.action) for ration in game.rations])
+        scarce = np.array([game.actions.index(ration.action) for ration in rations])
 
         chances = self._first_chances(game, state, policy, scarce)
         moved = draw_moves(self.key_for(Purpose.MOVES, tick), people, chances)
         asking = jnp.stack([moved.pop((name, name)) for name in game.states])
 
-        supply = jnp.array([getattr(game, ration.supply) for ration in game.rations])
+        supply = jnp.array([getattr(game, ration.supply) for ration in rations])
         stock = state.crowd.own + self.step * self.people * supply
         units = jnp.floor(stock + ROUNDING)
         served = draws.lottery(self.key_for(Purpose.LOTTERY, tick), asking.T, units).T
@@ -48,7 +50,7 @@ class Rationed(Mixed):
             moved[pair] += count.sum(0)
 
         outputs = {}
-        for ration, column in zip(game.rations, served.T, strict=True):
+        for ration, column in zip(rations, served.T, strict=True):
             outputs[ration.taken] = column.sum()
             outputs[ration.effective] = column[np.isin(game.states, ration.helps)].sum()
         following = self.with_people(model, model.advance(state, self.step), after(people, moved))
@@ -69,7 +71,7 @@ def _chances_once_asked(game: Any, state: SocialState, policy: Policy, scarce: n
     """The game's flows under each scarce action if all are served, and then if none are."""
 
     def at_supply(supply: float) -> Flows:
-        supplied = game.with_values({ration.supply: supply for ration in game.rations})
+        supplied = game.with_values({ration.supply: supply for ration in CrowdHooks(game).rations})
         flows = supplied.checked_flows(state.shares, policy)
         return {pair: jnp.broadcast_to(f, len(game.actions))[scarce] for pair, f in flows.items()}
 

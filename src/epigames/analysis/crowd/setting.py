@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from epigames.analysis.crowd.hooks import CrowdHooks
 from epigames.analysis.crowd.mixed import Mixed, MixedClasses
 from epigames.analysis.crowd.on_graph import Broadcasts, FreshChoices
 from epigames.analysis.crowd.rationing import Rationed
-from epigames.core.game import Game
-from epigames.core.individuals import HeldActions
-from epigames.core.parameters import keyed
-from epigames.core.problem import Problem
-from epigames.data.network import Network
+from epigames.data.networks.network import Network
+from epigames.engine.problem import Problem
 from epigames.errors import InputError, shown, within
+from epigames.model.hooks import Hooks
+from epigames.model.individuals import HeldActions
+from epigames.model.parameters import keyed
 from epigames.scenario import registry
 from epigames.scenario.scenario import Scenario
 
@@ -35,7 +36,7 @@ class Setting(NamedTuple):
 def setting_of(given: Scenario, people: int, network: Network | None) -> Setting:
     notes: list[str] = []
     mean_field = given.set(variants={})
-    for name, value in given.game.in_a_crowd.items():
+    for name, value in CrowdHooks(given.game).in_a_crowd.items():
         if given[name] != value:
             notes.append(f"A crowd, and the mean field beside it, has {name} = {shown(value)}.")
             mean_field = mean_field.set({name: value})
@@ -74,8 +75,8 @@ def _in_whole_classes(scenario: Scenario, people: int, notes: list[str]) -> Scen
 
 def _on_network(scenario: Scenario, network: Network, notes: list[str]) -> Scenario:
     game = scenario.game
-    if game.meetings(1) is None:
-        able = [name for name, kind in registry.games.items() if kind.meetings is not Game.meetings]
+    if CrowdHooks(game).meetings(1) is None:
+        able = [name for name, kind in registry.games.items() if Hooks.answers(kind, "meetings")]
         raise InputError(
             f"'{game.name}' does not say how infection passes along an edge. A network needs one "
             f"of {', '.join(able)}. For a well-mixed crowd, give `people` in its place."
@@ -130,7 +131,7 @@ def _with_people(
     elif isinstance(game, HeldActions):
         stepper = MixedClasses(*common, sizes)
     else:
-        stepper = (Rationed if game.rations else Mixed)(*common)
+        stepper = (Rationed if CrowdHooks(game).rations else Mixed)(*common)
     return dataclasses.replace(problem, stepper=stepper)
 
 
@@ -152,7 +153,7 @@ def _start(problem: Problem, sizes: np.ndarray, notes: list[str]) -> Any:
     wanted = shares / np.maximum(shares.sum(0), 1e-300) * sizes
     totals, exact = _apportion(wanted.sum(1), sizes.sum()), wanted.sum(1)
     flows = jax.eval_shape(game.transitions, first.shares, problem.model.policy(first))
-    carrying = np.isin(game.states, game.carriers(flows))
+    carrying = np.isin(game.states, CrowdHooks(game).carriers(flows))
     cases = exact * carrying
     if shares[carrying].any() and not cases.any():
         raise InputError(
@@ -185,7 +186,8 @@ def _apportion(weights: np.ndarray, total: float) -> np.ndarray:
 
 def _step_notes(game: Any, network: Network) -> list[str]:
     degrees = network.degrees.astype(float)
-    meetings = ADAPTIVE_STEP * game.meetings(degrees.mean()).rate * (degrees @ degrees)
+    hooks: Any = CrowdHooks(game)
+    meetings = ADAPTIVE_STEP * hooks.meetings(degrees.mean()).rate * (degrees @ degrees)
     if meetings / degrees.sum() <= MANY_MEETINGS:
         return []
     return [

@@ -8,11 +8,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from epigames.core import draws
-from epigames.core.game import Flows
-from epigames.core.model import Model, SocialState
-from epigames.core.stepping import Fixed
-from epigames.core.tally import summands, zeros_like
+from epigames.analysis.crowd import draws
+from epigames.analysis.crowd.hooks import CrowdHooks
+from epigames.engine.dynamics import Model, SocialState
+from epigames.engine.steppers import Fixed
+from epigames.engine.tally import summands, zeros_like
+from epigames.model.game import Flows
 
 
 class Purpose(enum.IntEnum):
@@ -75,7 +76,8 @@ class CrowdStepper(Fixed):
     def begin(self, model: Model, state: SocialState) -> SocialState:
         state, own = self.place(model, state)
         flows = zeros_like(model.game.transitions, state.shares, model.policy(state))
-        served = {n: jnp.zeros(()) for r in model.game.rations for n in (r.taken, r.effective)}
+        rations = CrowdHooks(model.game).rations
+        served = {n: jnp.zeros(()) for r in rations for n in (r.taken, r.effective)}
         remarks = dict.fromkeys(self.remarks, jnp.zeros(()))
         return state._replace(crowd=Ledger(Counts(flows, served, remarks), own))
 

@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from epigames.analysis import results
+from epigames.analysis.crowd.hooks import CrowdHooks
 from epigames.analysis.trajectories import policy_table
-from epigames.core.game import Game
+from epigames.model.game import Game
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -21,7 +22,7 @@ def with_spread(
     infected = np.sum([shares[state] for state in game.infectious], axis=0)
     outcome = np.column_stack([each["metrics"][name] for name in names])
     flows = [tuple(name.split("->")) for name in mean.transition.values]
-    extinct = np.sum([shares[state] for state in game.carriers(flows)], axis=0) == 0
+    extinct = np.sum([shares[state] for state in CrowdHooks(game).carriers(flows)], axis=0) == 0
     early = extinct[:, -1] & (each["metrics"]["total_infections"] < _take_off(field) - 1e-12)
     gap = np.sqrt(np.mean((infected - field.infected.values) ** 2, axis=1))
     expected = list(results.columns_of(field, game).values())

@@ -1,1 +1,1 @@
-"""Equilibria. Solvers only propose points; `certificate` decides, by other code, what they are."""
+"""Where would nobody choose otherwise? Solvers propose, and other code certifies."""

@@ -7,34 +7,23 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from epigames.data import dates, numbers
-from epigames.data.calendar_names import months_called
-from epigames.data.cell import Merged
-from epigames.data.series import dating as datings
-from epigames.data.series import headings
+from epigames.data.cells import dates, numbers
+from epigames.data.cells.calendar_names import months_called
+from epigames.data.cells.text import Merged
+from epigames.data.cells.weeks_and_months import EITHER, WEEK
+from epigames.data.series import date_columns, vocabulary
 from epigames.data.series.account import Account
-from epigames.data.series.dating import Dating
+from epigames.data.series.date_columns import Dating
 from epigames.data.series.header import Header
 from epigames.data.series.layout import Layout
+from epigames.data.series.options import TableOptions
 from epigames.data.series.selection import Row, Selection
-from epigames.data.series.stated import Stated, stated_in
+from epigames.data.series.stated_periods import Stated, stated_in
 from epigames.data.series.undated import of_unknown_date
-from epigames.data.weeks_and_months import EITHER, WEEK
 from epigames.errors import InputError, shown
 
 COUNT_ROWS = "If each row is one case, give --count-rows."
 FEW_CASES = 8  # whose dates may fall into any order by chance
-
-
-class Asked(NamedTuple):
-    """The options that say where in a table the series is."""
-
-    column: str | None
-    count_rows: bool
-    date_column: str | None
-    date_order: str | None
-    weeks: str | None
-    period: str | None
 
 
 class Entries(NamedTuple):
@@ -52,11 +41,11 @@ class Entries(NamedTuple):
 
 
 def down(
-    layout: Layout, selection: Selection, asked: Asked, spaced: bool, account: Account
+    layout: Layout, selection: Selection, asked: TableOptions, spaced: bool, account: Account
 ) -> Entries:
     """From a long table. `spaced` says that only spaces separate its cells."""
     header, notes = layout.header, account.notes
-    dating = datings.find_dating(
+    dating = date_columns.find_dating(
         header, selection.sample(), asked.date_column, asked.weeks, sparse=asked.count_rows
     )
     notes.append(f"The dates are in {' and '.join(shown(header.name(i)) for i in dating.columns)}.")
@@ -64,7 +53,7 @@ def down(
     rows = _without_remarks(rows, selection, account)
 
     def parse(column: Dating) -> dict[str, datetime.date]:
-        return datings.parse_labels(
+        return date_columns.parse_labels(
             (column.label(row.cells) for row in rows),
             column.unit,
             column.heading,
@@ -75,7 +64,7 @@ def down(
         )
 
     date_of = parse(dating)
-    if dating.unit == headings.DAY and (len(date_of) > FEW_CASES or not asked.count_rows):
+    if dating.unit == vocabulary.DAY and (len(date_of) > FEW_CASES or not asked.count_rows):
         dates.check_not_swapped(date_of)
     dated = [(date_of[label], row) for row in rows if (label := dating.label(row.cells)) in date_of]
     data = [row for _, row in dated]
@@ -94,7 +83,7 @@ def down(
             counts[date] += row.copies
         cells = {date: (0, str(count)) for date, count in counts.items()}
         unknown = [(row.line, str(row.copies)) for row in undated]
-        stated = Stated(headings.end_named_in(dating.heading), "the heading says")
+        stated = Stated(vocabulary.end_named_in(dating.heading), "the heading says")
     else:
         _check_one_series(header, dating, dated, column)
         if not selection.is_whole:
@@ -110,17 +99,17 @@ def down(
     return Entries(cells, unknown, dating.unit, stated)
 
 
-def across(layout: Layout, selection: Selection, asked: Asked, account: Account) -> Entries:
+def across(layout: Layout, selection: Selection, asked: TableOptions, account: Account) -> Entries:
     """From a wide table."""
     if asked.count_rows:
         raise InputError("The table is wide, so its rows are not cases. Leave out --count-rows.")
     header, first, notes = layout.header, layout.across[0], account.notes
     labels = [header.name(i) for i in range(first, len(header))]
     given = [header.name(i) for i in layout.across]
-    unit = datings.unit_of(given, "date", asked.weeks) or headings.DAY
-    unit = datings.week_or_month(given) if unit == EITHER else unit
-    date_of = datings.parse_labels(labels, unit, "", asked.date_order, asked.weeks, notes)
-    if unit == headings.DAY:
+    unit = date_columns.unit_of(given, "date", asked.weeks) or vocabulary.DAY
+    unit = date_columns.week_or_month(given) if unit == EITHER else unit
+    date_of = date_columns.parse_labels(labels, unit, "", asked.date_order, asked.weeks, notes)
+    if unit == vocabulary.DAY:
         dates.check_not_swapped(date_of)
     columns = {i: date_of[label] for i, label in enumerate(labels, first) if label in date_of}
 
@@ -176,7 +165,7 @@ def _value(row: Row, column: int) -> tuple[int, str]:
 
 
 def _value_column(
-    header: Header, dating: Dating, rows: Sequence[Row], asked: Asked, notes: list[str]
+    header: Header, dating: Dating, rows: Sequence[Row], asked: TableOptions, notes: list[str]
 ) -> int:
     if asked.column is not None:
         column = header.position(asked.column)
@@ -201,7 +190,7 @@ def _value_column(
         )
     name = header.name(numeric[0])
     counts_up = len(rows) > 2 and cells[numeric[0]] == [str(n + 1) for n in range(len(rows))]
-    if headings.describes_rows(name) or (counts_up and headings.numbers_cases(name)):
+    if vocabulary.describes_rows(name) or (counts_up and vocabulary.numbers_cases(name)):
         raise InputError(
             f"Only {shown(name)} holds numbers, and they hardly count anything. If they are the "
             f"series, give --column {shown(name)}. {COUNT_ROWS}"
@@ -246,11 +235,11 @@ def _check_width(header: Header, rows: Sequence[Row], spaced: bool) -> None:
 
 def _check_not_a_date(heading: str, cell: str, among_dates: bool) -> None:
     """A wide table's other columns must not be dates that could not be read."""
-    if headings.is_summary(heading):
+    if vocabulary.is_summary(heading):
         return
     datelike = heading[:1].isdigit() or len(re.findall(r"\d+", heading)) > 1
     datelike |= bool(re.search(r"\b\d\d?\b", heading)) and (
-        headings.mentions(heading, WEEK) or any(map(months_called, dates.words_in(heading)))
+        vocabulary.mentions(heading, WEEK) or any(map(months_called, dates.words_in(heading)))
     )
     if datelike or (among_dates and (heading or cell)):
         raise InputError(f"The heading {shown(heading)} among the dates is not one. Correct it.")
@@ -268,7 +257,7 @@ def _check_one_series(
         seen.add(date)
     rows = [row for _, row in dated]
     for i in range(len(header)):
-        if i not in skipped and headings.names_place(header.name(i)):
+        if i not in skipped and vocabulary.names_place(header.name(i)):
             cells = {row.cells[i].casefold() for row in rows}
             places = [cell for cell in cells if cell[:1].isalpha() and not numbers.is_missing(cell)]
             if len(places) > 1:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from epigames.data.cell import tidy
+from epigames.data.cells.text import tidy
 from epigames.errors import InputError, shown, unknown
 
 

@@ -5,15 +5,15 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from epigames.data import dates, numbers
-from epigames.data.batches import Line
-from epigames.data.calendar_names import months_called
-from epigames.data.cell import Merged, tidy
-from epigames.data.cells import Table
-from epigames.data.series import headings
+from epigames.data.cells import dates, numbers
+from epigames.data.cells.calendar_names import months_called
+from epigames.data.cells.text import Merged, tidy
+from epigames.data.cells.weeks_and_months import is_run_together, named_month, unit_of
+from epigames.data.files.batches import Line
+from epigames.data.files.table import Table
+from epigames.data.series import vocabulary
 from epigames.data.series.account import Account
 from epigames.data.series.header import Header
-from epigames.data.weeks_and_months import is_run_together, named_month, unit_of
 from epigames.errors import InputError
 
 SAMPLED_ROWS = 300
@@ -112,7 +112,7 @@ def _dates_across(row: list[str]) -> list[int]:
 
 
 def _names_time(row: list[str]) -> bool:
-    return any(map(headings.names_time, row))
+    return any(map(vocabulary.names_time, row))
 
 
 def _has_value(cells: list[str]) -> bool:
@@ -126,7 +126,7 @@ def _first_data(rows: list[Line], date_column: str | None) -> tuple[Line, int | 
     wanted = tidy(date_column or "").casefold()
 
     def heads_dates(cell: str) -> bool:
-        return bool(cell) and (headings.names_time(cell) or cell.casefold() == wanted)
+        return bool(cell) and (vocabulary.names_time(cell) or cell.casefold() == wanted)
 
     # Spreadsheets' day numbers, and years beside weeks, are dates only by their headings.
     headed = next((n for n, row in rows if _fullness(row) > 1 and any(map(heads_dates, row))), None)
@@ -183,17 +183,19 @@ def _header_rows(above: list[Line], data: list[str], column: int | None) -> list
 def _could_head(row: list[str], column: int | None) -> bool:
     """Whether it is words. Numbers may head columns only beside a heading such as `date`."""
     label = row[column] if column is not None and column < len(row) else ""
-    if label[:1].isdigit() or headings.is_summary(label) or any(map(dates.readings, row)):
+    if label[:1].isdigit() or vocabulary.is_summary(label) or any(map(dates.readings, row)):
         return False
     is_vague_date = (label and numbers.is_missing(label)) or label.casefold() == "unknown"
-    if not headings.names_time(label) and (is_vague_date or _names_month(label)):
+    if not vocabulary.names_time(label) and (is_vague_date or _names_month(label)):
         return False
     figures = [cell for cell in row if numbers.readings(cell)]
     named = any(
-        headings.names_time(cell) and not headings.is_summary(cell) and not re.search(r"\d", cell)
+        vocabulary.names_time(cell)
+        and not vocabulary.is_summary(cell)
+        and not re.search(r"\d", cell)
         for cell in (row if column is None else [label])
     )
-    unknown = {"unknown", "missing", "no", "not", "without"} & set(headings.words(label))
+    unknown = {"unknown", "missing", "no", "not", "without"} & set(vocabulary.words(label))
     return not figures or (named and not unknown) or row == ["", *map(str, range(len(figures)))]
 
 

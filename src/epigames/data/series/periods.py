@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from epigames.data.series.headings import DAY, END, START
-from epigames.data.weeks_and_months import MONTH, WEEK, month_end
+from epigames.data.cells.weeks_and_months import MONTH, WEEK, month_end
+from epigames.data.series.vocabulary import DAY, END, START
 from epigames.errors import InputError
 
 ONE_DAY = datetime.timedelta(1)

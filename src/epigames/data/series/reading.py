@@ -8,15 +8,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from epigames.data import numbers
-from epigames.data.cell import UNCALCULATED, tidy
-from epigames.data.cells import open_table
-from epigames.data.dates import ORDERS
+from epigames.data.cells import numbers
+from epigames.data.cells.dates import ORDERS
+from epigames.data.cells.text import UNCALCULATED, tidy
+from epigames.data.cells.weeks_and_months import WEEK_SYSTEMS
+from epigames.data.files.table import open_table
 from epigames.data.series import entries as tables
 from epigames.data.series.account import Account, lines_listed
-from epigames.data.series.entries import Asked, Entries
-from epigames.data.series.headings import DAY, END, START
+from epigames.data.series.entries import Entries
 from epigames.data.series.layout import find_layout
+from epigames.data.series.options import TableOptions
 from epigames.data.series.periods import (
     LENGTHS,
     STEPS,
@@ -27,8 +28,8 @@ from epigames.data.series.periods import (
 )
 from epigames.data.series.selection import Selection
 from epigames.data.series.series import Series, covering, period_notes
-from epigames.data.series.stated import Stated
-from epigames.data.weeks_and_months import WEEK_SYSTEMS
+from epigames.data.series.stated_periods import Stated
+from epigames.data.series.vocabulary import DAY, END, START
 from epigames.errors import InputError, shown, unknown, within
 
 LONGEST_SPAN = 200_000
@@ -58,6 +59,7 @@ def read_series(
 
     The options are those of `epigames data`, with `first` and `last` for `--from` and `--to`.
     """
+    asked = TableOptions(**{name: value for name, value in locals().items() if name != "path"})
     choices = (
         ("--dated", dated, (START, END)),
         ("--period", period, LENGTHS),
@@ -71,8 +73,7 @@ def read_series(
     if count_rows and (column is not None or cumulative):
         raise InputError("--count-rows reads no values. Leave out --column and --cumulative.")
     first, last = _as_date("--from", first), _as_date("--to", last)
-    asked = Asked(column and tidy(column), count_rows, date_column, date_order, weeks, period)
-    account = Account()
+    asked, account = dataclasses.replace(asked, column=column and tidy(column)), Account()
     with within(str(path)):
         table = open_table(Path(path), sheet, encoding, account.notes)
         layout = find_layout(table, date_column, account)
@@ -90,7 +91,7 @@ def read_series(
         if entries.undated:
             total = sum(filter(None, values[len(found) :]))
             notes.append(_unknown_dates(entries, total, count_rows))
-        series = _with_periods(found, entries, asked, dated, cumulative).between(first, last)
+        series = _with_periods(found, entries, asked).between(first, last)
     name = ", ".join([*map(str, (where or {}).values()), Path(path).name])
     return dataclasses.replace(series, notes=(*notes, *series.notes, *_remarks(series)), name=name)
 
@@ -129,11 +130,10 @@ def _unknown_dates(entries: Entries, total: float, are_cases: bool) -> str:
     return f"Rows without a date are left out: {lines_listed(lines)}, with a total of {total:.15g}."
 
 
-def _with_periods(
-    found: Found, entries: Entries, asked: Asked, dated: str | None, cumulative: bool
-) -> Series:
+def _with_periods(found: Found, entries: Entries, asked: TableOptions) -> Series:
     """The one place where it is settled which days each value covers."""
     dates, stated, count_rows = list(found), entries.stated, asked.count_rows
+    dated, cumulative = asked.dated, asked.cumulative
     if entries.unit != DAY:
         stated = Stated(END, length=entries.unit)
     elif dated and dated != stated.end:

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import itemgetter, methodcaller
 from typing import Any, NamedTuple
 
-from epigames.data.batches import Batch, Line, from_line, lines_of
-from epigames.data.cell import tidy
-from epigames.data.cells import Table
-from epigames.data.series import headings
+from epigames.data.cells.text import tidy
+from epigames.data.files.batches import Batch, Line, from_line, lines_of
+from epigames.data.files.table import Table
+from epigames.data.series import vocabulary
 from epigames.data.series.layout import NO_ROWS, SAMPLED_ROWS, Layout, is_comment, is_dated
 from epigames.errors import InputError, shown, unknown
 
@@ -130,7 +130,7 @@ class Selection:
     def _are_ordinary(self, batch: Batch) -> bool:
         """Whether its rows are all as wide as the header, and none could be a remark or total."""
         firsts = "".join(batch.column(0)).lower()
-        marks = [*headings.TOTAL_STEMS, *"#" * self._layout.has_comments]
+        marks = [*vocabulary.TOTAL_STEMS, *"#" * self._layout.has_comments]
         return batch.are_filled(len(self._layout.header)) and not any(m in firsts for m in marks)
 
     def _kind(self, row: list[str], columns: Sequence[int]) -> Any:
@@ -138,7 +138,7 @@ class Selection:
         width = len(self._layout.header)
         row = row + [""] * (width - len(row))
         is_alone = row.count("") >= len(row) - 1
-        is_remark = self.is_comment(row), headings.is_total(row[0])
+        is_remark = self.is_comment(row), vocabulary.is_total(row[0])
         shape = any(row[width:]), is_remark, is_alone and row[0][:1]
         return *shape, *[row[i].partition(":")[0] for i in columns]
 

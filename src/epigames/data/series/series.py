@@ -7,8 +7,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from epigames.data.series.headings import END, START
 from epigames.data.series.periods import ONE_DAY, Period, grid_of, periods_of, usual_end
+from epigames.data.series.vocabulary import END, START
 from epigames.errors import InputError, unknown
 
 COVERS = "Each value covers"

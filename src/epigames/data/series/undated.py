@@ -4,10 +4,10 @@ import math
 import re
 from collections.abc import Sequence
 
-from epigames.data import numbers
-from epigames.data.series import headings
+from epigames.data.cells import numbers
+from epigames.data.series import vocabulary
 from epigames.data.series.account import Account
-from epigames.data.series.dating import Dating
+from epigames.data.series.date_columns import Dating
 from epigames.data.series.layout import is_dated
 from epigames.data.series.selection import Row
 from epigames.errors import InputError, shown
@@ -74,7 +74,7 @@ def _is_unseparated(cell: str) -> bool:
 
 
 def _is_header(row: Row, dating: Dating) -> bool:
-    named = dating.heading in row.cells or headings.names_time(dating.label(row.cells))
+    named = dating.heading in row.cells or vocabulary.names_time(dating.label(row.cells))
     return named and sum(map(bool, row.cells)) > 1 and not any(map(numbers.readings, row.cells))
 
 
@@ -85,8 +85,8 @@ def _is_value(cell: str) -> bool:
 def _is_total(row: Row, label: str, dated: Sequence[Row], column: int | None) -> bool:
     """By its words; or, whatever it is called, by being the sum of the rows that have dates."""
     if column is None:
-        return headings.is_total(label or row.cells[0])
-    if any(map(headings.is_summary, [label] if label else _own_words(row, dated))):
+        return vocabulary.is_total(label or row.cells[0])
+    if any(map(vocabulary.is_summary, [label] if label else _own_words(row, dated))):
         return True
     if not label or re.search(r"\d", label):
         return False
@@ -121,6 +121,6 @@ def _refusal(row: Row, label: str, dating: Dating) -> InputError:
         )
     return InputError(
         f"Line {row.line} looks like data, but {shown(label)} is not a "
-        f"{'date' if dating.unit == headings.DAY else dating.unit}. Correct or remove it. "
+        f"{'date' if dating.unit == vocabulary.DAY else dating.unit}. Correct or remove it. "
         "If its date is unknown, leave that cell empty."
     )

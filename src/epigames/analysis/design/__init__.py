@@ -1,1 +1,0 @@
-"""Policy design: the best intervention found, once people react to it."""

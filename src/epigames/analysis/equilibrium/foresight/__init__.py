@@ -1,0 +1,1 @@
+"""Which path is an equilibrium when people foresee it?"""

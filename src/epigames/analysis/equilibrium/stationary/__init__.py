@@ -1,0 +1,1 @@
+"""Which equilibria last for ever?"""

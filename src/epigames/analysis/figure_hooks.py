@@ -1,0 +1,46 @@
+"""What figures ask of a game. The answers go into its results, to be drawn without the game."""
+
+import dataclasses
+import json
+
+from epigames.model.game import Game
+from epigames.model.hooks import Hooks
+from epigames.model.outputs import Output, Panel
+
+
+class FigureHooks(Hooks):
+    """`panels` are the figure's rows. Without any it shows all states, and each group's policy."""
+
+    panels: tuple[Panel, ...] = ()
+
+    def action_names(self) -> dict[str, str]:
+        """Actions in words, where their labels do not speak for themselves."""
+        return {}
+
+    def all_outputs(self) -> dict[str, Output]:
+        return {
+            "infected": Output("Share infected"),
+            "new_infections": Output("New infections per person per day"),
+            "reward": Output("Mean daily reward"),
+            **self.game.outputs,
+        }
+
+
+def figure_description(game: Game) -> str:
+    hooks = FigureHooks(game)
+    panels = hooks.panels or (
+        Panel("states", "Share of people", game.states),
+        *(
+            Panel("policy", f"Choices: {game.state_names.get(g, g)}", (g,), bool(game.places))
+            for g in game.groups
+        ),
+    )
+    return json.dumps(
+        {
+            "panels": [dataclasses.asdict(panel) for panel in panels],
+            "state_names": dict(game.state_names),
+            "action_names": hooks.action_names(),
+            "rows": {group: game.row_label(group, "{place}") for group in game.groups},
+            "place": game.places.dimension if game.places else None,
+        }
+    )

@@ -1,0 +1,1 @@
+"""Which values explain the data, and what do they forecast?"""

@@ -1,0 +1,216 @@
+"""A scenario joined with its data on their dates: the likelihood over the unit cube."""
+
+import dataclasses
+import datetime
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from epigames.analysis.fit.observing import Observer, Setup, scored
+from epigames.analysis.fit.periods import Periods, Report, gathered, onset
+from epigames.data.series.series import Series
+from epigames.engine.address import is_a_day
+from epigames.engine.batching import take
+from epigames.engine.loop import Legs
+from epigames.errors import InputError, unknown, within
+from epigames.scenario.fitting import FitTable, Observation
+from epigames.scenario.scenario import Scenario
+from epigames.scenario.series import known_until
+
+BLOCK = 128
+ADAPTIVE_LEGS_PER_DAY, STAGES_OF_AN_ADAPTIVE_STEP = 4, 6
+DAYS_ROUNDED_TO, PERIODS_ROUNDED_TO = 64, 16
+LEAST_PERIODS = 4
+
+
+class Calibration:
+    """Each coordinate of the unit cube is the quantile of one prior, so the prior there is flat.
+
+    Attributes:
+        periods: Of each observation. The first's end with its last known value, and then go on
+            for `ahead` weeks.
+        adds_up: For each observation, whether a value is a sum over its period, and no mean.
+        origin: In a backtest, the last date of which anything is known.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        data: Series | Mapping[str, Series] | None,
+        population: float,
+        ahead: int = 0,
+        origin: datetime.date | None = None,
+    ) -> None:
+        self.table, self.origin = FitTable.of(scenario), origin
+        self.observations, self.priors = self.table.observations, self.table.priors
+        series = series_by_name(self.observations, data)
+        self.sources = [one.name for one in series.values() if one.name]
+        self.adds_up = [o.kind == "counts" and _is_flow(scenario, o) for o in self.observations]
+        reports = [series[observation.name].reports() for observation in self.observations]
+        last = origin or max(period.last for period, value in reports[0] if value is not None)
+        reports = [[report for report in each if report[0].last <= last] for each in reports]
+        self.start = scenario["start"] or onset(reports[0]) - datetime.timedelta(self.table.lead)
+        shapes = jax.eval_shape(lambda p: p.model.quantities(p.start()), scenario.problem())
+        self.periods = []
+        for observation, each, adds_up in zip(
+            self.observations, reports, self.adds_up, strict=True
+        ):
+            with within(f"observe.{observation.name}"):
+                if observation.quantity not in shapes:
+                    raise unknown("quantity", observation.quantity, shapes)
+                periods = self._periods(each, adds_up, is_count=observation.kind == "counts")
+            periods.notes[:0] = series[observation.name].caveats()
+            self.periods.append(periods)
+        known_to = np.flatnonzero(np.isfinite(self.periods[0].values))[-1] + 1
+        self.periods[0] = self.periods[0].only(slice(known_to)).extended(ahead)
+        self.days = max(int(self._day(periods.ends).max()) + 1 for periods in self.periods)
+
+        horizon = self._padded(self.days, DAYS_ROUNDED_TO)
+        latest = [prior.high for key, prior in self.priors.items() if is_a_day(key)]
+        known = scenario["series"] and known_until(scenario["series"], last, bool(origin))
+        self.scenario = scenario.set(
+            start=self.start,
+            variants={},
+            series=known,
+            days=math.ceil(max(horizon, scenario["days"], *(day + 1 for day in latest))),
+        )
+        self._never = horizon + 1
+        self.setup = jax.device_put(self._setup(horizon, population))
+
+    def values(self, cube: np.ndarray) -> dict[str, np.ndarray]:
+        """Points of the cube, along the last axis, as values by key."""
+        return {key: p.at(cube[..., i]) for i, (key, p) in enumerate(self.priors.items())}
+
+    def number(self, cube: np.ndarray, observation: Observation, name: str) -> np.ndarray:
+        """One of an observation's numbers at each point, whether it is free or fixed."""
+        if name in observation.numbers:
+            return np.full(len(cube), observation.numbers[name])
+        return self.values(cube)[f"observe.{observation.name}.{name}"]
+
+    def subject(self) -> str:
+        """The data in a few words, for a title."""
+        names = " and ".join(observation.name for observation in self.observations)
+        return f"{names} ({'; '.join(dict.fromkeys(self.sources))})" if self.sources else names
+
+    def at(self, point: np.ndarray) -> Scenario:
+        """The scenario at one point of the cube."""
+        values = self.values(point).items()
+        return self.scenario.set({k: v.item() for k, v in values if not k.startswith("observe.")})
+
+    def evaluate(self, cube: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Each point's log-likelihood, and its expected values for each observation."""
+        inside = ((cube >= 0) & (cube <= 1)).all(1)
+        columns, rows = self._columns(np.clip(cube, 0, 1)), np.arange(len(cube))
+        blocks = np.resize(rows, (math.ceil(len(rows) / BLOCK), BLOCK))
+        parts = [scored(self.setup, take(block, columns)) for block in blocks]
+        total, means = jax.tree.map(lambda *x: np.concatenate(x)[: len(rows)], *parts)
+        unpadded = [m[:, : len(p.ends)] for m, p in zip(means, self.periods, strict=True)]
+        return np.where(inside, total, -np.inf), unpadded
+
+    def log_likelihood(self, cube: np.ndarray) -> np.ndarray:
+        return self.evaluate(cube)[0]
+
+    def cost(self) -> float:
+        """A measure of one evaluation's work: the numbers in the state, times the steps."""
+        state = sum(np.size(leaf) for leaf in jax.tree.leaves(self.setup.problem.start()))
+        stages = STAGES_OF_AN_ADAPTIVE_STEP if self.setup.is_continuous else 1
+        return state * self.days * self.setup.per_day * stages
+
+    def _columns(self, cube: np.ndarray) -> dict[str, np.ndarray]:
+        """The values to run. A change after the origin never comes, be its day fixed or drawn."""
+        columns = self.values(cube)
+        for number, change in enumerate(self.scenario["change"] or (), 1) if self.origin else ():
+            key = f"change.{number}.day"
+            days = columns.get(key, np.full(len(cube), change.day(self.start)))
+            columns[key] = np.where(days > self._day(self.origin), self._never, days)
+        return columns
+
+    def _padded(self, size: int, multiple: int) -> int:
+        """A backtest's fits are of many lengths. Padded, they share compiled code."""
+        return multiple * math.ceil(size / multiple) if self.origin else size
+
+    def _day(self, dates: Any) -> np.ndarray:
+        return (np.asarray(dates, "datetime64[D]") - np.datetime64(self.start)).astype(int)
+
+    def _periods(self, reports: list[Report], adds_up: bool, is_count: bool) -> Periods:
+        periods = gathered(reports, self.table.every, adds_up, is_count)
+        inside = self._day(periods.ends) >= periods.lengths - 1
+        if early := np.nansum(np.abs(periods.values[~inside])) * is_count:
+            periods.notes.append(
+                f"{early:g} counts are left out, as their periods begin before day 0, {self.start}."
+            )
+        if np.isfinite(periods.values[inside]).sum() >= LEAST_PERIODS:
+            return periods.only(inside)
+        if np.isnan(periods.values).any() and inside.sum() >= LEAST_PERIODS:
+            raise InputError(
+                f"Fewer than {LEAST_PERIODS} periods are wholly known, as values are missing. If "
+                "each value covers the days since the last, remove the empty rows. If each is of "
+                'its own day alone, give every = "day" under [fit].'
+            )
+        gathers = len(reports) > len(periods.ends) + 1
+        finer = ', or every = "day" under [fit]' if gathers else ""
+        raise InputError(
+            f"Fewer than {LEAST_PERIODS} periods lie after day 0, {self.start}. Give more data or "
+            f"an earlier `start`{finer}."
+        )
+
+    def _setup(self, horizon: int, population: float) -> Setup:
+        middle = self.at(np.full(len(self.priors), 0.5))
+        free = list(self._columns(np.empty((0, len(self.priors)))))
+        problem, step = middle.problem(free=free), middle["step"]
+        per_day = ADAPTIVE_LEGS_PER_DAY if step == "adaptive" else round(1 / step)
+        ticks = np.array([problem.stepper.tick(k / per_day) for k in range(horizon * per_day + 1)])
+        starts = problem.timeline.starts
+        if not np.isin(starts[starts <= ticks[-1]], ticks).all() or (
+            step != "adaptive" and not math.isclose(step * per_day, 1)
+        ):
+            raise InputError("A fit needs a `step` that divides a day, and changes on whole days.")
+        observers = []
+        for observation, periods in zip(self.observations, self.periods, strict=True):
+            delay = self.priors.get(f"observe.{observation.name}.delay")
+            longest = delay.at(0.999) if delay else observation.numbers["delay"]
+            padding = (0, self._padded(len(periods.ends), PERIODS_ROUNDED_TO) - len(periods.ends))
+            lengths = np.pad(periods.lengths, padding, constant_values=1)
+            observers.append(
+                Observer(
+                    observation.name,
+                    observation.quantity,
+                    is_count=observation.kind == "counts",
+                    lags=math.ceil(3.5 * longest),
+                    factor=population * np.where(_is_flow(middle, observation), lengths, 1.0),
+                    numbers=dict(observation.numbers),
+                    ends=np.pad(self._day(periods.ends), padding),
+                    lengths=lengths,
+                    observed=np.pad(periods.values, padding, constant_values=np.nan),
+                )
+            )
+        ticks = np.minimum(ticks, ticks[self.days * per_day])  # so the padding takes no steps
+        problem = dataclasses.replace(problem, end=ticks[-1])
+        return Setup(problem, Legs.between(ticks), tuple(observers), per_day, step == "adaptive")
+
+
+def series_by_name(observations: tuple[Observation, ...], data: Any) -> dict[str, Series]:
+    """Each observation's series: from `data`, where one alone is the first's, or its file."""
+    alone = {} if data is None else {observations[0].name: data}
+    given = data if isinstance(data, Mapping) else alone
+    for name in set(given) - {observation.name for observation in observations}:
+        raise unknown("observation", name, (observation.name for observation in observations))
+    series = {o.name: given.get(o.name, o.series) for o in observations}
+    for name, one in series.items():
+        if not isinstance(one, Series):
+            raise InputError(
+                f"observe.{name} has no series. Give --data FILE (from Python, `data`), or a "
+                "`file` in that table. To try a fit without data, give `epigames fit` --simulate."
+            )
+        if all(value is None for _, value in one.reports()):
+            raise InputError(f"All the values of observe.{name} are missing. Give other data.")
+    return {name: one for name, one in series.items() if one}
+
+
+def _is_flow(scenario: Scenario, observation: Observation) -> bool:
+    """Whether the quantity is a rate per day, and not a share at a moment."""
+    shares = (*scenario.game.states, "infected")
+    return not (observation.quantity in shares or observation.quantity.startswith("policy."))

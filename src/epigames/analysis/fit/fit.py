@@ -1,0 +1,176 @@
+"""`fit`: a game's posterior given observed series, and a forecast from it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epigames.analysis import results
+from epigames.analysis.fit import forecasts, predictive
+from epigames.analysis.fit.calibration import Calibration
+from epigames.analysis.fit.sampler.inference import INTERVAL, Posterior, infer
+from epigames.data.series.series import Series
+from epigames.engine.address import is_a_day
+from epigames.engine.batching import Progress
+from epigames.errors import ComputationError, InputError
+from epigames.model.domains import SEED, Count, Number, checked
+from epigames.scenario.scenario import Scenario, as_scenario
+from epigames.scenario.schema import OF_A_FIT
+
+POPULATION, EFFORT = Number(1, 1e11), Number(0.01, 100)
+DRAWS_KEPT = 256
+MOST_FAILING = 0.01  # leaving out more would move a forecast's outer quantiles
+
+
+def fit(
+    scenario: Scenario,
+    data: Series | Mapping[str, Series] | None = None,
+    *,
+    population: float,
+    forecast: int = 0,
+    effort: float = 1.0,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Fit what the scenario's `[fit]` table leaves free.
+
+    Args:
+        data: The series of the first observation, or several by name. Others come from their files.
+        forecast: Weeks to forecast the first observation for, from its last known value on.
+        effort: Scales the length of the sampling.
+
+    Returns:
+        `converged`, and the `log_evidence` of each of the sampler's runs. Along `parameter`:
+        `best`, `median`, `low` and `high` (a 90% interval), `r_hat`, `effective_size`, `remark`
+        and `draws`. Along `series` and `date`, the last day of each period: its `days`,
+        `observed`, `fitted` at the best values, a 90% predictive band, and whether that `missed`.
+        Per series: `wmape`, the `p_value` of each predictive check, and whether the fit is `poor`.
+        `forecast` by horizon and quantile.
+    """
+    scenario, weeks = afresh(scenario), checked("forecast", forecast, Count(0, 52))
+    population = checked("population", population, POPULATION)
+    calibration = Calibration(scenario, data, population)
+    ahead = Calibration(scenario, data, population, weeks) if weeks else calibration
+    if weeks:
+        check_forecastable(calibration)
+    effort, seed = checked("effort", effort, EFFORT), checked("seed", seed, SEED)
+    posterior = posterior_of(calibration, seed, effort, progress)
+    result = _parameters(calibration, posterior).merge(_series(calibration, posterior, seed))
+    if weeks:
+        quantiles = forecast_quantiles(ahead, posterior.draws, weeks, seed)
+        ends = ahead.periods[0].ends[-weeks:].astype("datetime64[ms]")
+        labels = {"horizon": np.arange(1, weeks + 1), "level": forecasts.QUANTILES}
+        result["forecast"] = xr.DataArray(quantiles, labels)
+        result.coords["target_end_date"] = "horizon", ends
+    notes = [*_warnings(result, posterior), *scenario.source_notes(), *_notes(calibration, result)]
+    attributes = results.stamp("fit", scenario, notes=notes) | {
+        "title": f"Fit to {calibration.subject()}",
+        "fitted_scenario": _fitted(ahead, posterior, result.poor.any().item()).to_toml(),
+        "log_likelihood": posterior.log_likelihood,
+        "target": calibration.observations[0].name,
+    }
+    return result.assign_attrs(attributes)
+
+
+def afresh(scenario: Scenario) -> Scenario:
+    """Without the verdicts on an earlier fit, as the new one gets its own."""
+    return as_scenario(scenario).set(dict.fromkeys(OF_A_FIT))
+
+
+def check_forecastable(calibration: Calibration) -> None:
+    if (first := calibration.observations[0]).kind != "counts":
+        raise InputError(
+            f"Forecasts are of counts, but observe.{first.name} is a level. Put a series of "
+            "counts first under [fit.observe]."
+        )
+
+
+def posterior_of(
+    calibration: Calibration, seed: int, effort: float, progress: Progress | None
+) -> Posterior:
+    dimensions, cost = len(calibration.priors), calibration.cost()
+    return infer(calibration.log_likelihood, dimensions, seed, effort, progress, cost)
+
+
+def forecast_quantiles(
+    calibration: Calibration, draws: np.ndarray, weeks: int, seed: int
+) -> np.ndarray:
+    totals, [means, *_] = calibration.evaluate(draws)
+    if (failed := ~np.isfinite(totals)).mean() > MOST_FAILING:
+        raise ComputationError(
+            f"{failed.mean():.0%} of the posterior's runs fail in the weeks to forecast. Forecast "
+            "fewer weeks, or lower `step`."
+        )
+    means, past = means[~failed], calibration.periods[0]
+    dispersion = calibration.number(draws[~failed], calibration.observations[0], "dispersion")
+    return forecasts.model_forecast(
+        means, dispersion, past.only(slice(-weeks)), calibration.table.model_error, seed
+    )
+
+
+def _parameters(calibration: Calibration, posterior: Posterior) -> xr.Dataset:
+    low, high, median = np.quantile(posterior.draws, [*INTERVAL, 0.5], axis=0)
+    at_bound = (low < 0.02) & (median < 0.15) | (high > 0.98) & (median > 0.85)
+    remark = np.select([high - low > 0.7, at_bound], ["not identified", "at a bound"], "")
+    points = {"best": posterior.best, "median": median, "low": low, "high": high}
+    columns: dict[str, Any] = {
+        k: list(calibration.values(point).values()) for k, point in points.items()
+    }
+    columns |= {
+        "r_hat": posterior.diagnostics.r_hat,
+        "effective_size": posterior.diagnostics.effective_size.round(),
+        "remark": remark,
+    }
+    variables: dict[str, Any] = {name: ("parameter", values) for name, values in columns.items()}
+    variables["draws"] = (("parameter", "draw"), list(calibration.values(posterior.draws).values()))
+    variables["log_evidence"] = "run", posterior.diagnostics.log_evidence
+    variables["converged"] = posterior.diagnostics.converged
+    names = [key.replace("parameters.", "") for key in calibration.priors]
+    return xr.Dataset(variables, {"parameter": names})
+
+
+def _series(calibration: Calibration, posterior: Posterior, seed: int) -> xr.Dataset:
+    parts = predictive.compared(calibration, posterior.best, posterior.draws, seed)
+    absent = {"missed": False, "days": 0}
+    joined = xr.concat(parts, "series", data_vars="all", join="outer", fill_value=absent)
+    names = [observation.name for observation in calibration.observations]
+    return joined.assign_coords(series=names).assign(adds_up=("series", calibration.adds_up))
+
+
+def _fitted(calibration: Calibration, posterior: Posterior, poor: bool) -> Scenario:
+    draws = calibration.values(posterior.draws[:DRAWS_KEPT]).items()
+    kept = {key: column.tolist() for key, column in draws if not key.startswith("observe.")}
+    fitted = calibration.at(posterior.best).set(posterior=kept, uncertainty=None, fit=None)
+    fitted = fitted.set(converged=posterior.diagnostics.converged, poor_fit=poor)
+    changes = [change.day(calibration.start) for change in fitted["change"] or ()]
+    latest = max([*changes, *(max(column) for key, column in kept.items() if is_a_day(key)), 0])
+    return fitted.set(days=max(calibration.days, int(latest) + 1))
+
+
+def _warnings(result: xr.Dataset, posterior: Posterior) -> list[str]:
+    warnings = []
+    if objections := posterior.diagnostics.objections(result.parameter.values):
+        warnings.append(
+            "Warning: The fit has not converged, so its intervals cannot be trusted: "
+            f"{'; '.join(objections)}. Raise --effort, or narrow or fix some of the priors."
+        )
+    poor = result.series.values[result.poor.values]
+    return warnings + [predictive.complaint(result.sel(series=name)) for name in poor]
+
+
+def _notes(calibration: Calibration, result: xr.Dataset) -> list[str]:
+    notes = [f"Day 0 is {calibration.start}."]
+    for observation, periods in zip(calibration.observations, calibration.periods, strict=True):
+        notes += [f"{observation.name}: {note}" for note in periods.notes]
+    if "forecast" in result:
+        origin = calibration.periods[0].ends[-1]
+        notes.append(f"The forecast starts after {origin}, where the last known period ends.")
+    flags = {
+        "The data do not identify": result.remark == "not identified",
+        "These press against a bound of their priors:": result.remark == "at a bound",
+    }
+    for lead, flagged in flags.items():
+        if flagged.any():
+            notes.append(f"{lead} {', '.join(result.parameter.values[flagged.values])}.")
+    return notes

@@ -1,0 +1,98 @@
+"""From a run to the expected value of each observation, and its likelihood. Pure JAX."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import gammaln
+
+from epigames.engine.batching import compiled
+from epigames.engine.dynamics import Model, SocialState
+from epigames.engine.loop import Legs, run
+from epigames.engine.problem import Problem
+from epigames.engine.tally import any_fault
+from epigames.model.parameters import table
+
+BACKGROUND = 0.05  # expected in every period, so that one stray count rules nothing out
+
+
+class Observer(eqx.Module):
+    """How one series arises from a run.
+
+    Attributes:
+        lags: The longest delay that counts, in days.
+        factor: What turns the quantity's mean over each period into the series' unit.
+        ends: The last day of each period, and `lengths` its number of days.
+    """
+
+    name: str = eqx.field(static=True)
+    quantity: str = eqx.field(static=True)
+    is_count: bool = eqx.field(static=True)
+    lags: int = eqx.field(static=True)
+    factor: np.ndarray
+    numbers: dict[str, Any]
+    ends: np.ndarray
+    lengths: np.ndarray
+    observed: np.ndarray
+
+    def expected(self, daily: Array, numbers: Mapping[str, Any]) -> Array:
+        """The mean over each period, delayed by a gamma distribution of shape 4."""
+        before = 0.0 if self.is_count else daily[0]
+        so_far = jnp.cumsum(jnp.concatenate([jnp.full(self.lags + 1, before), daily]))
+        x = 4 * (np.arange(self.lags + 1) + 0.5) / jnp.maximum(numbers["delay"], 1e-3)
+        reached = 1 - jnp.exp(-x) * (1 + x + x**2 / 2 + x**3 / 6)
+        weights = jnp.diff(reached, prepend=0) / reached[-1]
+        up_to = jax.vmap(lambda day: jax.lax.dynamic_slice(so_far, [day + 1], [self.lags + 1]))
+        delayed = up_to(self.ends) - up_to(self.ends - self.lengths)
+        mean = delayed @ weights[::-1] / self.lengths
+        if self.is_count:
+            return self.factor * numbers["reporting"] * jnp.maximum(mean, 0) + BACKGROUND
+        return numbers["offset"] + numbers["scale"] * mean
+
+    def log_likelihood(self, mean: Array, numbers: Mapping[str, Any]) -> Array:
+        """Negative binomial with variance dispersion × mean for counts, and normal for levels."""
+        y = jnp.nan_to_num(self.observed)
+        if self.is_count:
+            phi = numbers["dispersion"]
+            size = mean / (phi - 1)
+            terms = gammaln(y + size) - gammaln(size) - gammaln(y + 1)
+            terms += y * jnp.log1p(-1 / phi) - size * jnp.log(phi)
+        else:
+            terms = jax.scipy.stats.norm.logpdf(y, mean, numbers["noise"])
+        return jnp.sum(jnp.where(jnp.isnan(self.observed), 0, terms))
+
+
+class Setup(eqx.Module):
+    """A problem, with legs of `per_day` to a day, and what observes it."""
+
+    problem: Problem
+    legs: Legs
+    observers: tuple[Observer, ...]
+    per_day: int = eqx.field(static=True)
+    is_continuous: bool = eqx.field(static=True)
+
+
+@compiled
+def scored(setup: Setup, columns: dict[str, Array]) -> tuple[Array, tuple[Array, ...]]:
+    """For each row of values: the log-likelihood, and each series' expected values."""
+
+    def record(model: Model, state: SocialState) -> list[Array]:
+        every = model.quantities(state)
+        return [every[observer.quantity] for observer in setup.observers]
+
+    def one(values: dict[str, Array]) -> tuple[Array, tuple[Array, ...]]:
+        outcome = run(setup.problem.with_values(values), setup.legs, record)
+        total, means = jnp.zeros(()), []
+        for observer, path in zip(setup.observers, outcome.records, strict=True):
+            per_leg = (path[:-1] + path[1:]) / 2 if setup.is_continuous else path[:-1]
+            numbers = observer.numbers | table(f"observe.{observer.name}", values)
+            means.append(observer.expected(per_leg.reshape(-1, setup.per_day).mean(1), numbers))
+            total += observer.log_likelihood(means[-1], numbers)
+        failed = any_fault(outcome.faults) | jnp.isnan(total)
+        return jnp.where(failed, -jnp.inf, total), tuple(means)
+
+    return jax.vmap(one)(columns)

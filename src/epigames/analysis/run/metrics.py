@@ -1,0 +1,118 @@
+"""Metrics without trajectories: differentiable for one run, and batched for many."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from epigames.analysis import results
+from epigames.engine.address import is_a_day
+from epigames.engine.batching import Progress, block_size, compiled, map_blocks
+from epigames.engine.loop import Legs, run
+from epigames.engine.problem import Problem
+from epigames.engine.tally import any_fault
+from epigames.errors import InputError
+from epigames.model.domains import checked
+from epigames.scenario.scenario import Scenario, as_scenario
+
+
+class Batch(NamedTuple):
+    """Per run: the metrics (final shares as `final_S`, ...), or NaN and the reason for it."""
+
+    metrics: dict[str, np.ndarray]
+    failure: np.ndarray
+
+
+def metrics(
+    scenario: Scenario, values: Mapping[str, Any] | None = None, /, **more: Any
+) -> dict[str, Array]:
+    """The baseline's metrics as a function of numeric settings, for `jax.grad`, `jit` and `vmap`.
+
+    `jax.grad(lambda cost: metrics(scenario, vaccine_cost=cost)["welfare"])(10.0)` is the slope of
+    welfare. It has a meaning only where the run is not chaotic. Bad values and failed runs raise
+    an error, except under a JAX transformation, where nothing can be raised: there they give NaN.
+    """
+    scenario = as_scenario(scenario)
+    schema, traced, in_range = scenario.schema, {}, True
+    for name, value in {**(values or {}), **more}.items():
+        key = schema.full_key(name)
+        interval = schema.interval(key)
+        if interval is None or np.ndim(value):
+            raise InputError(
+                f"{key} must be one number to vary smoothly. Use scenario.set instead."
+            )
+        if isinstance(value, jax.core.Tracer):
+            in_range &= interval.contains(value)
+        else:
+            checked(key, value, interval)
+        traced[key] = jnp.asarray(value, dtype=float)
+    problem = scenario.problem(free=traced)
+    found, faults = _differentiable(problem, Legs.of(problem), traced)
+    if not isinstance(found["welfare"], jax.core.Tracer):
+        results.raise_on_fault(faults, scenario.game)
+    poison = jnp.where(in_range & ~any_fault(faults), 1.0, jnp.nan)  # spoils gradients too
+    return {name: value * poison for name, value in found.items()}
+
+
+def evaluate(
+    problem: Problem,
+    columns: Mapping[str, np.ndarray],
+    progress: Progress | None = None,
+    block: int | None = None,
+) -> Batch:
+    """Run a problem once for each row of `columns`, which hold numeric settings by full key."""
+    days = {day for key, column in columns.items() if is_a_day(key) for day in np.unique(column)}
+    starts = [problem.stepper.tick(day) for day in days]
+    function = functools.partial(
+        _block, jax.device_put(problem), jax.device_put(Legs.of(problem, starts))
+    )
+    game = problem.model.game
+    size = game.available().size * len(game.groups)
+    inputs = {key: np.asarray(column, dtype=float) for key, column in columns.items()}
+    if inputs:
+        found, faults = map_blocks(function, inputs, block or block_size(size), progress)
+    else:
+        found, faults = jax.tree.map(lambda x: np.array(x)[None], function({}))
+    reasons = results.failure_reasons(faults, game, len(found["welfare"]))
+    failed = reasons != ""
+    return Batch({name: np.where(failed, np.nan, x) for name, x in found.items()}, reasons)
+
+
+def _summary(problem: Problem, legs: Legs, values: dict[str, Array]) -> tuple[Any, Any]:
+    outcome = run(problem.with_values(values), legs)
+    final = {f"final_{state}": jnp.maximum(share, 0) for state, share in outcome.final.items()}
+    return outcome.metrics | final, outcome.faults
+
+
+@compiled
+def _block(problem: Problem, legs: Legs, columns: dict[str, Array]) -> tuple[Any, Any]:
+    one = functools.partial(_summary, problem, legs)
+    return jax.vmap(one)(columns) if columns else one({})
+
+
+@jax.jit
+def _differentiable(problem: Problem, legs: Legs, values: dict[str, Array]) -> tuple[Any, Any]:
+    # Reverse mode cannot pass a loop of unknown length. The forward-mode Jacobian can, needs no
+    # memory of the run, and is linear in the tangents, so that JAX can transpose it.
+    @jax.custom_jvp
+    def summary(values: dict[str, Array], setting: tuple[Problem, Legs]) -> tuple[Any, Any]:
+        found, faults = _summary(*setting, values)
+        return found, jax.tree.map(lambda fault: fault.astype(float), faults)
+
+    @summary.defjvp
+    def slope(primals: Any, tangents: Any) -> tuple[Any, Any]:
+        values, (problem, legs) = primals
+        found, faults = summary(*primals)
+        jacobian = jax.jacfwd(lambda values: _summary(problem, legs, values)[0])(values)
+        change = {
+            name: sum(row[key] * tangent for key, tangent in tangents[0].items())
+            for name, row in jacobian.items()
+        }
+        return (found, faults), (change, jax.tree.map(jnp.zeros_like, faults))
+
+    found, faults = summary(values, (problem, legs))
+    return found, jax.tree.map(lambda fault: fault > 0, faults)

@@ -1,0 +1,1 @@
+"""Does a result survive other assumptions, and which of them matter?"""

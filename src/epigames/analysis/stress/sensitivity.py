@@ -1,0 +1,86 @@
+"""`sensitivity`: which settings a metric's uncertainty comes from."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epigames.analysis import results
+from epigames.analysis.run.metrics import evaluate
+from epigames.analysis.stress import uncertainty
+from epigames.analysis.sweep.points import check_size, varied
+from epigames.engine.batching import Progress
+from epigames.errors import InputError
+from epigames.model.domains import SEED, Count, checked
+from epigames.scenario.scenario import Scenario, as_scenario
+
+INDICES = {"first_order": "S1", "total_order": "ST"}
+
+
+def sensitivity(
+    scenario: Scenario,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    metric: str = "peak_infected",
+    points: int = 1024,
+    seed: int = 0,
+    progress: Progress | None = None,
+    **more: Any,
+) -> xr.Dataset:
+    """Sobol indices of one metric of the baseline, by SALib, from points × (settings + 2) runs.
+
+    Args:
+        vary: `(low, high)` by setting, also as keywords. By default the scenario's
+            `[uncertainty]`, or else 10% either way in each continuous parameter.
+        points: A power of two.
+
+    Returns:
+        Along `setting`: `first_order`, the share of the variance that it explains alone;
+        `total_order`, the share in which it has any part; and for each the half-width of a 95%
+        bootstrap interval, as `first_order_error` and `total_order_error`.
+    """
+    from SALib.analyze.sobol import analyze
+    from SALib.sample.sobol import sample
+
+    scenario = as_scenario(scenario).set(variants={})
+    metric, ranges = results.checked_metric(metric, scenario.game), varied(vary, more)
+    spans = uncertainty.spans(scenario, ranges)
+    points, seed = checked("points", points, Count(8, 2**20)), checked("seed", seed, SEED)
+    if points & (points - 1):
+        raise InputError(
+            f"points = {points} is not a power of two. Try {1 << points.bit_length()}."
+        )
+    check_size(points * (len(spans) + 2))
+
+    names = [span.name for span in spans]
+    cube = {"num_vars": len(spans), "names": names, "bounds": [[0, 1]] * len(spans)}
+    quantiles = sample(cube, points, calc_second_order=False, seed=seed)
+    columns = {span.key: span.at(q) for span, q in zip(spans, quantiles.T, strict=True)}
+    problem = scenario.problem({span.key: span.low for span in spans}, free=columns)
+    batch = evaluate(problem, columns, progress)
+    if len(failed := batch.failure[batch.failure != ""]):
+        lead = f"The indices need every run, but {len(failed):,} failed. Narrow the ranges. "
+        raise results.failure(failed[0], lead)
+
+    values, notes = batch.metrics[metric], scenario.notes(columns)
+    if not (ranges or scenario["uncertainty"]):
+        notes.append(f"No ranges were given, so they are {uncertainty.USUAL}.")
+    if np.ptp(values) > 1e-12 * np.abs(values).max():
+        # SALib takes a seed of 0 for none.
+        found = analyze(cube, values, calc_second_order=False, num_resamples=500, seed=seed + 1)
+    else:
+        found = {
+            f"{code}{part}": np.zeros(len(spans))
+            for code in INDICES.values()
+            for part in ("", "_conf")
+        }
+        notes.append(f"{metric} does not vary over these ranges.")
+    variables = {
+        end: ("setting", [getattr(span, end) for span in spans]) for end in ("low", "high")
+    }
+    for name, code in INDICES.items():
+        variables[name] = ("setting", found[code])
+        variables[f"{name}_error"] = ("setting", found[f"{code}_conf"])
+    attributes = results.stamp("sensitivity", scenario, f"Sensitivity of {metric} in", notes)
+    return xr.Dataset(variables, {"setting": names}, attributes | {"metric": metric})

@@ -1,0 +1,106 @@
+"""`stress`: whether each variant's effect survives other assumptions."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epigames.analysis import results
+from epigames.analysis.stress import departure, uncertainty
+from epigames.analysis.stress.trials import Comparer
+from epigames.analysis.stress.verdicts import CHECKS, Evidence, failures, judged, withheld
+from epigames.engine.batching import Progress
+from epigames.errors import ComputationError, InputError, shown, within
+from epigames.model.domains import SEED, Count, checked
+from epigames.scenario.scenario import Scenario, as_scenario
+
+DRAWS = 256
+
+
+def stress(
+    scenario: Scenario,
+    metric: str = "peak_infected",
+    *,
+    draws: int = DRAWS,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Compare each variant with the baseline under other steps, rules, beliefs and values.
+
+    Returns:
+        Along `variant`: `difference` (variant less baseline), `verdict`, `sentence`, `reversed_by`
+        for each `check`, and `agreement`, the share of parameter draws with the same sign. Along
+        `trial` and `draw`, the differences behind them. The verdict is "robust" or "fragile"; or
+        "negligible" or "chaotic" where the difference has no sign to test; or "no verdict" where
+        the variant dropped something that was fitted.
+    """
+    scenario = as_scenario(scenario)
+    baseline, variants = scenario.set(variants={}), scenario.variants
+    if not variants:
+        raise InputError("The scenario has no variant to compare. Add one, as [variants.NAME].")
+    comparer = Comparer(baseline, results.checked_metric(metric, baseline.game))
+    draws, seed = checked("draws", draws, Count(8, 100_000)), checked("seed", seed, SEED)
+    edited = uncertainty.warnings(baseline)
+    parts: list[xr.Dataset] = []
+    for name, variant in variants.items():
+        if progress:
+            progress(len(parts), len(variants))
+        parts.append(judge(comparer, name, variant, draws, seed))
+    trials = list(dict.fromkeys(label for part in parts for label in part.trial.values))
+    trials.sort(key=lambda label: ("as", *CHECKS).index(label.split()[0]))
+    result = xr.concat(
+        [part.reindex(trial=trials, fill_value={"outcome": ""}) for part in parts],
+        "variant",
+        data_vars="all",
+    )
+    ranges = "the ranges of [uncertainty]" if baseline["uncertainty"] else uncertainty.USUAL
+    source = "[posterior]" if baseline["posterior"] else ranges
+    notes = [note for side in (baseline, *variants.values()) for note in side.notes()]
+    notes = [*dict.fromkeys(notes), *edited, f"The parameters are drawn from {source}."]
+    if result.trial_departure.notnull().any():
+        notes.append(departure.MEASURE)
+    attributes = results.stamp("stress", scenario, f"Stress test of {metric} in", notes)
+    attributes |= {"metric": metric, "label": results.metric_attributes(metric)["long_name"]}
+    return result.assign_coords(variant=list(variants)).assign_attrs(attributes)
+
+
+def judge(
+    comparer: Comparer, name: str, variant: Scenario, draws: int = DRAWS, seed: int = 0
+) -> xr.Dataset:
+    """The verdict on one scenario against the comparer's baseline, with what was tried."""
+    baseline = comparer.baseline
+    if lost := [loss for loss in variant.dropped if loss.fitted and loss not in baseline.dropped]:
+        count = len(next(iter(uncertainty.drawn(baseline, draws, seed).values())))
+        return withheld(name, lost, count)
+    if reason := comparer.as_given(variant).failure:
+        raise results.failure(reason, f"Variant {shown(name)} or the baseline: ")
+    with within(f"Variant {shown(name)}"):
+        return judged(name, comparer.metric, _gather(comparer, variant, draws, seed))
+
+
+def _gather(comparer: Comparer, variant: Scenario, draws: int, seed: int) -> Evidence:
+    baseline, game = comparer.baseline, comparer.baseline.game
+    finer, converged = comparer.finer_steps(variant)
+    trials, untested = [comparer.as_given(variant), *finer], []
+    others: dict[str, Any] = {"learning.rule": comparer.other_rules}
+    if game.has_hidden_states() and "belief" in game.parameters():
+        others["parameters.belief"] = comparer.other_beliefs
+    for key, tried in others.items():
+        if baseline[key] == variant[key]:
+            trials += tried(variant)
+        else:
+            untested.append(f"other {key.partition('.')[2]}s, as the variant sets its own")
+    untested += [
+        f"the draws of {key} in the variant, which has a series of its own"
+        for key in uncertainty.unshared_scales(baseline, variant)
+    ]
+    drawn = comparer.draws(variant, draws, seed)
+    if np.isnan(drawn.difference).all():
+        remedy = (
+            "The draws of [posterior] suit the scenario as it was fitted. Undo what you have set "
+            "since, in the baseline or in this variant, or fit again with it."
+            if baseline["posterior"]
+            else "Give ranges in [uncertainty] within which the runs succeed."
+        )
+        raise ComputationError(f"Every parameter draw failed. {failures(drawn)} {remedy}")
+    return Evidence(trials, drawn, converged, untested)

@@ -1,0 +1,146 @@
+"""The ranges over which a scenario's numbers are uncertain."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from epigames.analysis.sweep.points import sobol_points
+from epigames.engine.address import Address
+from epigames.errors import InputError
+from epigames.model.domains import ArrayOf, Number, checked
+from epigames.scenario import posterior
+from epigames.scenario.changes import same
+from epigames.scenario.fitting import free_number, leaves
+from epigames.scenario.ranges import Range
+from epigames.scenario.replacing import counterparts
+from epigames.scenario.scenario import Scenario
+from epigames.scenario.writing import toml_value
+
+Columns: TypeAlias = dict[str, np.ndarray]
+
+USUAL_SPREAD = 0.1
+USUAL = "10% either way in each continuous parameter (for the discount, in its distance from 1)"
+
+
+def spans(scenario: Scenario, given: Mapping[str, Any] | None = None) -> list[Range]:
+    """The given ranges, else those of the scenario's `[uncertainty]`, else the usual ones."""
+    ranges = given or scenario["uncertainty"] or usual_ranges(scenario)
+    found = [
+        Range.of_setting(scenario.schema, name.removeprefix("parameters."), ends)
+        for name, ends in ranges.items()
+    ]
+    if not found or len({span.key for span in found}) < len(found):
+        raise InputError(
+            "Give one range for each uncertain setting, as [uncertainty] name = [low, high]."
+        )
+    return found
+
+
+def usual_ranges(scenario: Scenario) -> dict[str, tuple[float, float]]:
+    ranges = {}
+    for name, parameter in scenario.game.parameters().items():
+        interval, value = parameter.interval, getattr(scenario.game, name)
+        if interval and not interval.whole and isinstance(value, float) and value:
+            reach = USUAL_SPREAD * abs(interval.high - value if interval.open_high else value)
+            ends = np.clip([value - reach, value + reach], interval.low, interval.high)
+            ranges[f"parameters.{name}"] = tuple(ends.tolist())
+    return ranges
+
+
+def drawn(baseline: Scenario, count: int, seed: int) -> Columns:
+    """Up to `count` draws of `[posterior]` if there is one, and else Sobol draws."""
+    if not baseline["posterior"]:
+        ranges = spans(baseline)
+        quantiles = sobol_points(len(ranges), 0, count, seed).T
+        return {span.key: span.at(q) for span, q in zip(ranges, quantiles, strict=True)}
+    columns = {}
+    for name, draws in _posterior(baseline).items():
+        key, interval = free_number(baseline, name)
+        _check_change(baseline, key)
+        column = checked(f"posterior.{name}", draws, ArrayOf(interval))
+        columns[key] = np.roll(column, -seed * count)[:count]
+    if len({len(column) for column in columns.values()}) != 1:
+        raise InputError("Give every setting in [posterior] the same number of draws.")
+    return columns
+
+
+def warnings(baseline: Scenario) -> list[str]:
+    """Of values that were edited after a fit: the draws do not follow them."""
+    found = []
+    for key, column in drawn(baseline, sys.maxsize, 0).items() if baseline["posterior"] else ():
+        value, low, high = baseline.value_at(Address.of(key)), column.min(), column.max()
+        if np.ndim(value) == 0 and value is not None and not low <= value <= high:
+            found.append(
+                f"Warning: {key} is {value:g}, but its draws in [posterior] run from {low:g} to "
+                f"{high:g}, and take its place wherever draws are used. Set it in a variant, or "
+                "fit again with it fixed."
+            )
+    return found
+
+
+def _posterior(scenario: Scenario) -> dict[str, Any]:
+    return leaves(posterior.read(scenario["posterior"] or {}))
+
+
+def _check_change(baseline: Scenario, key: str) -> None:
+    """Draws of a value that their change lacks are a sign that the file's changes have moved."""
+    table, number, name = address = Address.of(key)
+    if table == "change" and baseline.value_at(address) is None:
+        raise InputError(
+            f"[posterior] has draws of {key}, but change {number} does not set {name}. Changes "
+            "are numbered as they stand in the file, so put new ones after those that were fitted."
+        )
+
+
+def applied(draws: Columns, baseline: Scenario, side: Scenario) -> Columns:
+    """The baseline's draws as they bear on one side of a comparison.
+
+    Every value of a drawn setting, a variant's or a change's too, moves in proportion with the
+    baseline's. So a measure that is lifted returns to the drawn value, and a halving stays one.
+    """
+    columns, changes = {}, side["change"] or ()
+    for key, column in draws.items():
+        if Address.of(key).table:
+            continue
+        interval: Any = baseline.schema.interval(key)
+        values = {
+            f"change.{n}.{key}": c.values[key] for n, c in enumerate(changes, 1) if key in c.values
+        }
+        for name, value in {key: side[key], **values}.items():
+            if same(value, baseline[key]):
+                columns[name] = column
+            elif (
+                not interval.whole and isinstance(value, float) and isinstance(baseline[key], float)
+            ):
+                columns[name] = _in_proportion(value, baseline[key], column, interval)
+    # A posterior may hold a change's or a series' own draws, which suit only a side that shares it.
+    places = counterparts(baseline["change"] or (), changes, side["start"])
+    for key, column in draws.items():
+        table, entry, name = Address.of(key)
+        if table == "change" and entry in places:
+            columns[f"change.{places[entry]}.{name}"] = column
+        elif table == "series" and _same_series(baseline, side, entry):
+            columns[key] = column
+    return columns
+
+
+def unshared_scales(baseline: Scenario, side: Scenario) -> list[str]:
+    """The drawn scales that do not reach one side, where the parameter follows another series."""
+    addresses = map(baseline.address, _posterior(baseline))
+    own = [a for a in addresses if a.table == "series" and a.entry in (side["series"] or ())]
+    return [str(address) for address in own if not _same_series(baseline, side, address.entry)]
+
+
+def _same_series(one: Scenario, other: Scenario, key: str) -> bool:
+    first, second = ((side["series"] or {}).get(key, {}) | {"notes": []} for side in (one, other))
+    return toml_value(first) == toml_value(second)
+
+
+def _in_proportion(value: float, usual: float, draws: np.ndarray, interval: Number) -> np.ndarray:
+    origin = interval.high if interval.open_high else 0.0
+    if usual == origin:
+        return np.clip(value + draws, interval.low, interval.high)
+    moved = origin + (value - origin) * (draws - origin) / (usual - origin)
+    return np.clip(moved, interval.low, interval.high)

@@ -1,0 +1,1 @@
+"""What happens over many settings? Chunks of runs, here or on a cluster."""

@@ -1,0 +1,150 @@
+"""A sweep as a list of chunks, and the running of one chunk."""
+
+import functools
+import hashlib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+
+from epigames.analysis import results
+from epigames.analysis.run.metrics import evaluate
+from epigames.analysis.sweep.points import Axis, Grid, Sample, structural
+from epigames.engine.batching import LARGEST_BLOCK
+from epigames.engine.problem import Problem
+from epigames.engine.tally import summands
+from epigames.errors import InputError
+from epigames.model.domains import Count, checked
+from epigames.scenario.ranges import Range
+from epigames.scenario.scenario import Scenario
+
+LARGEST_CHUNK = 16_384
+WORK_PER_CHUNK = 400_000_000  # entries of the policy times steps: about a second on one core
+ADAPTIVE_WORK_PER_DAY = 100
+
+
+@dataclass(frozen=True)
+class Runner:
+    """All that running points needs. It travels to a cluster's workers.
+
+    Attributes:
+        options: The values of each structural setting, which its column indexes.
+    """
+
+    scenario: Scenario
+    options: Mapping[str, tuple[Any, ...]]
+
+    def problem(self, choice: Iterable[int], numeric: Mapping[str, np.ndarray]) -> Problem:
+        values = {key: self.options[key][i] for key, i in zip(self.options, choice, strict=True)}
+        first = {key: column[0] for key, column in numeric.items()}
+        return self.scenario.problem(first | values, free=numeric)
+
+    def __call__(self, columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The metrics and the `failure` of each row."""
+        size = len(next(iter(columns.values())))
+        table = {name: np.full(size, np.nan) for name in results.column_names(self.scenario.game)}
+        failure = np.full(size, "", dtype=object)
+        choices = np.array([columns[key] for key in self.options], dtype=int).reshape(-1, size).T
+        for choice in np.unique(choices, axis=0) if self.options else [np.array([], int)]:
+            rows = (choices == choice).all(1)
+            numeric = {
+                key: column[rows] for key, column in columns.items() if key not in self.options
+            }
+            try:
+                batch = evaluate(self.problem(choice, numeric), numeric)
+            except InputError as error:
+                failure[rows] = str(error)
+                continue
+            failure[rows] = batch.failure
+            for name, column in table.items():
+                column[rows] = batch.metrics[name]
+        return table | {"failure": failure}
+
+
+class Plan:
+    """The points of a sweep, in numbered chunks."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        vary: Mapping[str, Any],
+        sample: str | None = None,
+        points: int | None = None,
+        seed: int = 0,
+        chunk: int | None = None,
+    ) -> None:
+        if (sample is None) != (points is None):
+            raise InputError("--sample and --points go together. Give both, or neither for a grid.")
+        self.scenario = scenario = scenario.set(variants={})
+        self.design = (
+            Sample.of(scenario, vary, sample, points, seed) if sample else Grid.of(scenario, vary)
+        )
+        options = {axis.key: tuple(axis.values) for axis in structural(self.design.axes)}
+        self.runner = Runner(scenario, options)
+        self.chunk = (
+            self._usual_chunk() if chunk is None else checked("chunk", chunk, Count(1, 1_000_000))
+        )
+        self.chunks = math.ceil(self.design.size / self.chunk)
+
+    def columns(self, index: int) -> dict[str, np.ndarray]:
+        first = index * self.chunk
+        return self.design.columns(first, min(first + self.chunk, self.design.size))
+
+    def labelled(self, index: int, table: Mapping[str, np.ndarray]) -> xr.Dataset:
+        """A chunk's settings and results along `point`."""
+        columns = self.columns(index)
+        columns |= {a.key: a.labels[columns[a.key]] for a in structural(self.design.axes)}
+        settings = {axis.name: ("point", columns[axis.key]) for axis in self.design.axes}
+        game = self.scenario.game
+        variables: dict[str, Any] = {
+            name: ("point", table[name], results.metric_attributes(name))
+            for name in results.metric_names(game)
+        }
+        final = np.column_stack([table[f"final_{state}"] for state in game.states])
+        variables["final"] = (("point", "state"), final, results.metric_attributes("final"))
+        variables["failure"] = ("point", table["failure"])
+        return xr.Dataset(variables, settings | {"state": list(game.states)})
+
+    def attributes(self) -> dict[str, Any]:
+        notes = self.scenario.notes([axis.key for axis in self.design.axes])
+        shape = self.design.shape if isinstance(self.design, Grid) else ()
+        return results.stamp("sweep", self.scenario, "Sweep of", notes) | {
+            "varied": ",".join(axis.name for axis in self.design.axes),
+            "grid": ",".join(map(str, shape)),
+        }
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """It differs if anything does that bears on the numbers, the code of a user's game too."""
+        digest = hashlib.sha256(repr((self.attributes(), self.chunk, self.design.size)).encode())
+        for axis in self.design.axes:
+            digest.update(axis.labels.tobytes() if isinstance(axis, Axis) else _spelled(axis))
+        if isinstance(self.design, Sample):
+            digest.update(f"{self.design.method} {self.design.seed}".encode())
+        rules = self.runner.options.get("learning.rule", [self.scenario.settings["learning.rule"]])
+        for rule in rules:
+            problem = self.scenario.problem({"learning.rule": rule})
+            digest.update(jax.jit(_equations).lower(problem).as_text().encode())
+        return digest.hexdigest()
+
+    def _usual_chunk(self) -> int:
+        game, options = self.scenario.game, self.runner.options
+        days, steps = (options.get(key, [self.scenario[key]]) for key in ("days", "step"))
+        work = max(days) * max(ADAPTIVE_WORK_PER_DAY if h == "adaptive" else 1 / h for h in steps)
+        points = int(WORK_PER_CHUNK / work / game.available().size / len(game.groups))
+        return min(max(points // LARGEST_BLOCK, 1) * LARGEST_BLOCK, LARGEST_CHUNK)
+
+
+def _spelled(span: Range) -> bytes:
+    """A range as format 1 hashes it, so that stored sweeps resume."""
+    parts = (f"{name}={getattr(span, name)!r}" for name in ("name", "key", "low", "high", "whole"))
+    return f"Span({', '.join(parts)})".encode()
+
+
+def _equations(problem: Problem) -> Any:
+    start = problem.start()
+    return problem.model.drift(start), summands(problem.model, start)

@@ -1,0 +1,108 @@
+"""`sweep`: the baseline's metrics over a grid or a sample of settings."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import xarray as xr
+
+from epigames.analysis import results
+from epigames.analysis.sweep.cluster import on_cluster
+from epigames.analysis.sweep.parts import Parts
+from epigames.analysis.sweep.plan import Plan
+from epigames.analysis.sweep.points import MOST_VALUES, check_size, varied
+from epigames.engine.batching import Progress
+from epigames.scenario.scenario import Scenario, as_scenario
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    sample: str | None = None,
+    points: int | None = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    chunk: int | None = None,
+    progress: Progress | None = None,
+    **more: Any,
+) -> xr.Dataset:
+    """Run the baseline at every combination of the given values: `sweep(s, discount=[0.9, 0.99])`.
+
+    Args:
+        sample: "sobol" or "latin", to run so many `points` in place of a grid. A setting's tuple
+            `(low, high)` is then a range, and its list holds options.
+        out: A folder that keeps each finished chunk, so that the same call resumes.
+        client: A Dask client, whose workers then run the chunks.
+        chunk: Points per chunk. It has no effect on the numbers.
+
+    Returns:
+        The metrics, with a dimension for each varied setting, or along `point` for a sample.
+        `failure` holds the reason why a point failed, and its metrics are then missing.
+    """
+    plan = Plan(as_scenario(scenario), varied(vary, more), sample, points, seed, chunk)
+    check_size(plan.design.size, MOST_VALUES)
+    chunks = dict(computed(plan, None if out is None else Parts(out), client, progress))
+    return assembled([chunks[index] for index in range(plan.chunks)], plan.attributes())
+
+
+def computed(
+    plan: Plan, parts: Parts | None, client: Any, progress: Progress | None
+) -> Iterator[tuple[int, xr.Dataset]]:
+    """Every chunk once, in any order: those already on disk, then the others as they finish."""
+    done = 0
+    for index, chunk in _found_or_run(plan, parts, client):
+        done += chunk.sizes["point"]
+        if progress:
+            progress(done, plan.design.size)
+        yield index, chunk
+
+
+def _found_or_run(plan: Plan, parts: Parts | None, client: Any) -> Iterator[tuple[int, xr.Dataset]]:
+    if parts:
+        parts.claim(plan.fingerprint, plan.chunks, plan.attributes())
+    missing = []
+    for index in range(plan.chunks):
+        if parts and (chunk := parts.load(index)) is not None:
+            yield index, chunk
+        else:
+            missing.append(index)
+    here = ((index, plan.runner(plan.columns(index))) for index in missing)
+    for index, table in here if client is None else on_cluster(client, plan, missing):
+        chunk = plan.labelled(index, table)
+        if parts:
+            parts.save(index, chunk)
+        yield index, chunk
+
+
+def assembled(chunks: Iterable[xr.Dataset], attributes: Mapping[str, Any]) -> xr.Dataset:
+    """The chunks, in order, as one result."""
+    result = xr.concat(chunks, "point", data_vars="all")
+    attributes = with_failures(attributes, Counter(result.failure.values))
+    if not attributes["grid"]:
+        return result.assign_attrs(attributes)
+    names, shape = attributes["varied"].split(","), [int(n) for n in attributes["grid"].split(",")]
+    axes = {
+        name: result[name].values[:: math.prod(shape[axis + 1 :])][: shape[axis]].copy()
+        for axis, name in enumerate(names)
+    }
+    variables = {
+        name: ([*names, *v.dims[1:]], v.values.reshape(*shape, *v.shape[1:]), v.attrs)
+        for name, v in result.data_vars.items()
+    }
+    return xr.Dataset(variables, axes | {"state": result.state.values}, attributes)
+
+
+def with_failures(attributes: Mapping[str, Any], reasons: Counter[str]) -> dict[str, Any]:
+    """The attributes with a count of the failed points among their notes."""
+    if not reasons[""]:
+        raise results.failure(reasons.most_common(1)[0][0], "Every point of the sweep failed. ")
+    total = reasons.total()
+    counts = [
+        f"{n:,} of {total:,} points failed. {why}" for why, n in reasons.most_common(11) if why
+    ]
+    notes = "\n".join([*attributes["notes"].splitlines(), *counts])
+    return {**attributes, "notes": notes, "failed": total - reasons[""]}

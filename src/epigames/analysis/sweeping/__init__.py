@@ -1,1 +1,0 @@
-"""Sweeps: cut into chunks, which run here or on a cluster, and are kept in memory or on disk."""

@@ -1,0 +1,1 @@
+"""One file per command. Each parses, calls and shows, and imports JAX only once it runs."""

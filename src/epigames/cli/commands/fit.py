@@ -1,0 +1,60 @@
+"""`epigames fit`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from epigames.cli import options, terminal
+from epigames.cli.request import Request
+from epigames.cli.table_options import DataFile, Effort, Location, Population, Reading
+from epigames.errors import InputError
+
+FILES = ("fitted.toml", "posterior.toml", "fit.csv", "parameters.csv", "forecast.csv")
+
+
+def fit(
+    request: Request,
+    reading: Reading,
+    population: Population,
+    file: DataFile = None,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Fit simulated data, to try it out.")
+    ] = False,
+    forecast: Annotated[int, typer.Option(metavar="WEEKS", help="Also forecast so far.")] = 0,
+    effort: Effort = 1.0,
+    location: Location = "unnamed",
+    seed: options.Seed = 0,
+) -> None:
+    """Fit a scenario's free parameters to data, with their posterior.
+
+    Example: epigames fit first-wave --data deaths.csv --column deaths --population 8336817
+    """
+    from epigames.analysis.fit.fit import fit as run_fit
+    from epigames.analysis.fit.synthetic import simulated
+    from epigames.analysis.results import fitted_scenario
+    from epigames.report.tables.fit import shown_fit
+    from epigames.scenario.posterior import fitted_files
+
+    series: Any
+    truth: dict[str, float]
+    scenario, series, truth = request.scenario, reading.observed(file), {}
+    if simulate and file:
+        raise InputError("--simulate makes its own data. Leave out --data.")
+    if simulate:
+        scenario, series, truth = simulated(scenario, population, seed)
+    folder = request.folder("fit", FILES)
+    with terminal.progress("Fitting") as progress, terminal.interruptible():
+        result = run_fit(
+            scenario,
+            series,
+            population=population,
+            forecast=forecast,
+            effort=effort,
+            seed=seed,
+            progress=progress,
+        )
+    if simulate:
+        result.attrs["title"] += ", SIMULATED"
+        result.attrs["notes"] += "\nThe data are simulated, at the priors' medians."
+    shown, said = shown_fit(result, location, list(truth.values())), series.notes if file else ()
+    request.deliver(result, shown, folder, fitted_files(fitted_scenario(result)), said)

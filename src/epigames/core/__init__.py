@@ -1,6 +1,0 @@
-"""Games, beliefs, learning rules and stepping: pure JAX, and no files."""
-
-import jax
-
-# Discount 0.999 at rationality 20 puts payoffs of about 2e4 into an exponential.
-jax.config.update("jax_enable_x64", True)

@@ -1,0 +1,1 @@
+"""What does one cell say: a number, a date, or text?"""

@@ -1,0 +1,1 @@
+"""Which rows does a file hold, be it CSV or xlsx?"""

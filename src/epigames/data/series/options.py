@@ -1,0 +1,46 @@
+"""The options with which a table is read: from Python, on the command line, and in a scenario."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
+
+
+class Flag(NamedTuple):
+    """An option as the command line offers it. A switch has no `value`."""
+
+    name: str
+    value: str | None
+    meaning: str
+
+
+Text = str | None
+Sheet = Annotated[Text, Flag("--sheet", "NAME", "The sheet of a workbook.")]
+Encoding = Annotated[Text, Flag("--encoding", "NAME", "Of the text, such as cp1252.")]
+WHERE = Flag("--where", "COLUMN=VALUE", "Keep these rows. May be repeated.")
+_COVERS = "What a value covers: day, week, fortnight, month, since-last."
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    column: Annotated[Text, Flag("--column", "NAME", "The column that holds the values.")] = None
+    where: Annotated[Mapping | None, WHERE] = None
+    cumulative: Annotated[bool, Flag("--cumulative", None, "The values are a running total.")] = (
+        False
+    )
+    count_rows: Annotated[
+        bool, Flag("--count-rows", None, "Each row is one case: count them by date.")
+    ] = False
+    dated: Annotated[
+        Text, Flag("--dated", "start|end", "Which end of its period a date marks.")
+    ] = None
+    period: Annotated[Text, Flag("--period", "LENGTH", _COVERS)] = None
+    first: Annotated[Text, Flag("--from", "DATE", "The first date to keep.")] = None
+    last: Annotated[Text, Flag("--to", "DATE", "The last date to keep.")] = None
+    date_column: Annotated[Text, Flag("--date-column", "NAME", "If several hold dates.")] = None
+    date_order: Annotated[
+        Text, Flag("--date-order", "ORDER", "day-first, month-first or year-first.")
+    ] = None
+    weeks: Annotated[Text, Flag("--weeks", "mmwr|iso", "How weeks are numbered.")] = None
+    decimal: Annotated[Text, Flag("--decimal", "MARK", 'Either "." or ",".')] = None
+    sheet: Sheet = None
+    encoding: Encoding = None

@@ -1,0 +1,1 @@
+"""How does time pass? One loop, its steppers, and batches of runs."""

@@ -1,0 +1,130 @@
+"""A game and a learning rule, coupled."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from epigames.engine.hooks import SwitchHooks
+from epigames.errors import InputError
+from epigames.model.game import Game, Policy, Shares
+from epigames.model.learning.rule import Menu, Rule
+from epigames.model.parameters import keyed, table
+
+
+class SocialState(NamedTuple):
+    """Everything that moves.
+
+    Attributes:
+        behaviour: The policy, in the learning rule's coordinates.
+        estimate: The shares as people believe them, or None where they know the truth.
+        crowd: What a finite crowd's stepper keeps track of besides.
+    """
+
+    shares: Shares
+    behaviour: Policy
+    estimate: Shares | None = None
+    crowd: Any = None
+
+    @property
+    def believed(self) -> Shares:
+        return self.shares if self.estimate is None else self.estimate
+
+
+class Model(eqx.Module):
+    game: Game
+    rule: Rule
+
+    def with_values(self, values: Mapping[str, Any]) -> "Model":
+        """A copy with other values, by full key (`parameters.discount`, `learning.rate`)."""
+        return Model(
+            self.game.with_values(table("parameters", values)),
+            self.rule.with_values(table("learning", values)),
+        )
+
+    def settings(self) -> dict[str, Any]:
+        """Every value, by full key."""
+        return keyed("parameters", self.game.settings()) | keyed("learning", self.rule.settings())
+
+    def policy(self, state: SocialState) -> Policy:
+        return {group: self.rule.decode(rows) for group, rows in state.behaviour.items()}
+
+    def encode(self, policy: Policy) -> Policy:
+        return {group: self.rule.encode(rows) for group, rows in policy.items()}
+
+    def drift(self, state: SocialState) -> SocialState:
+        """The continuous-time dynamics, Hota et al. (2023), (11) and (12)."""
+        policy, menus = self.menus(state)
+        drift = self.game.drift(state.shares, policy)
+        return SocialState(
+            self._with_carried(drift, state, lambda g, mass: self.rule.flow(mass, menus[g])),
+            {group: self.rule.drift(state.behaviour[group], menus[group]) for group in menus},
+            None if state.estimate is None else self.game.drift(state.estimate, policy),
+        )
+
+    def advance(self, state: SocialState, step: Any) -> SocialState:
+        """One fixed step, everything moving from the old values: Hota et al., (13) and (14)."""
+        policy, menus = self.menus(state)
+
+        def stepped(shares: Shares) -> Shares:
+            drift = self.game.drift(shares, policy)
+            return {name: share + step * drift[name] for name, share in shares.items()}
+
+        def switching(group: str, mass: Array) -> Array:
+            return self.rule.move(mass, menus[group], step) - mass
+
+        return SocialState(
+            self._with_carried(stepped(state.shares), state, switching),
+            {g: self.rule.advance(state.behaviour[g], menus[g], step) for g in menus},
+            None if state.estimate is None else stepped(state.estimate),
+        )
+
+    def menus(self, state: SocialState) -> tuple[Policy, dict[str, Menu]]:
+        """The policy, and what each group sees when it revises."""
+        policy, available = self.policy(state), self.game.available()
+        payoffs = self.game.payoffs(state.believed, policy)
+        return policy, {g: Menu(rows, payoffs[g], available) for g, rows in policy.items()}
+
+    def infected(self, state: SocialState) -> Array:
+        """The share of the population in any infectious state."""
+        census = self.game.census(state.shares, self.policy(state))
+        return jnp.sum(sum(census[name] for name in self.game.infectious))
+
+    def observe(self, state: SocialState) -> dict[str, Array]:
+        """The game's outputs, with the two that every game has."""
+        game, policy = self.game, self.policy(state)
+        observed = game.observe(state.shares, policy)
+        if set(observed) != set(game.outputs):
+            raise InputError(f"observe() of '{game.name}' must return what `outputs` declares.")
+        if state.estimate is not None:
+            believed = game.observe(state.estimate, policy)
+            observed |= {name: believed[name] for name, o in game.outputs.items() if o.believed}
+        return observed | {
+            "new_infections": self._new_infections(state.shares, policy),
+            "reward": game.mean_reward(state.shares, policy),
+        }
+
+    def quantities(self, state: SocialState) -> dict[str, Array]:
+        """All that can be observed, by name: flows, outputs, states, and `policy.GROUP.ACTION`."""
+        game, policy = self.game, self.policy(state)
+        found = {
+            f"{a}->{b}": flow for (a, b), flow in game.transitions(state.shares, policy).items()
+        }
+        found |= {name: x for name, x in self.observe(state).items() if x.size == 1}
+        found |= game.census(state.shares, policy) | {"infected": self.infected(state)}
+        if game.available().size <= 100:
+            rows = jnp.vstack([game.recorded_policy(policy)[group] for group in game.groups])
+            for row, (label, actions) in zip(rows, game.recorded_menus().items(), strict=True):
+                found |= {f"policy.{label}.{action}": row[i] for i, action in enumerate(actions)}
+        return {name: jnp.sum(value) for name, value in found.items()}
+
+    def _with_carried(self, shares: Shares, state: SocialState, revise: Any) -> Shares:
+        carried = SwitchHooks(self.game).carried(state.shares, revise)
+        return shares if carried is None else jax.tree.map(jnp.add, shares, carried)
+
+    def _new_infections(self, shares: Shares, policy: Policy) -> Array:
+        transitions = self.game.transitions(shares, policy)
+        return jnp.sum(sum(transitions[pair] for pair in self.game.infection_flows(transitions)))

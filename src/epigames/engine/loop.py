@@ -1,0 +1,120 @@
+"""The one loop that runs every game under every rule."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from epigames.engine.dynamics import Model, SocialState
+from epigames.engine.problem import Problem
+from epigames.engine.tally import Tally, summands, zeros_like
+from epigames.engine.triggers import Signals
+from epigames.model.game import Faults
+
+NOT_FINITE = (
+    "The run gave a value that is not finite. Look for a parameter of extreme size, a division "
+    "by zero in a game of your own, or a negative switch rate in a rule of your own."
+)
+
+
+class Legs(NamedTuple):
+    """A run, cut at every change and saved time. The last leg is the end, and has no length."""
+
+    start: Any
+    end: Any
+
+    @classmethod
+    def of(cls, problem: Problem, saved: Any = ()) -> "Legs":
+        changes = problem.timeline.starts
+        moves = (
+            np.flatnonzero(driver.daily[1:] != driver.daily[:-1]) + 1
+            for driver in problem.drivers.values()
+        )
+        cuts = [*saved, *(problem.stepper.tick(float(day)) for days in moves for day in days)]
+        if problem.triggers:
+            last_day = int(problem.stepper.day(problem.end))
+            cuts += map(problem.stepper.tick, range(last_day + 1))
+        ticks = np.unique(np.concatenate([changes, [problem.end], np.array(cuts, changes.dtype)]))
+        return cls.between(ticks[ticks <= problem.end])
+
+    @classmethod
+    def between(cls, ticks: np.ndarray) -> "Legs":
+        return cls(ticks, np.append(ticks[1:], ticks[-1]))
+
+
+class Outcome(NamedTuple):
+    """How a run ended.
+
+    Attributes:
+        metrics: One number each, under names such as `peak_infected`.
+        final: The last share of each state, all places together.
+        faults: Why the numbers cannot be trusted, if any of them is set.
+        records: What `record` returned at the start of each leg.
+        triggered: For each trigger, whether its measure is in force on each leg.
+    """
+
+    metrics: dict[str, Array]
+    final: dict[str, Array]
+    faults: Faults
+    state: SocialState
+    records: Any
+    triggered: list[Array]
+
+
+def run(
+    problem: Problem, legs: Legs, record: Callable[[Model, SocialState], Any] | None = None
+) -> Outcome:
+    """Run a problem. Pure, so it can be compiled, batched and differentiated in forward mode."""
+    stepper, timeline = problem.stepper, problem.timeline
+    start = stepper.begin(problem.model, problem.start())
+
+    def travel(carry: tuple[SocialState, Tally, Signals], leg: Legs) -> tuple[Any, Any]:
+        def under(model: Model) -> tuple[Any, Any]:
+            state, tally, signals = carry
+            if timeline.resets is not None:
+                reset = stepper.reset(problem.model, state, problem.initial_policy(), leg.start)
+                state = _select(timeline.resets_at(leg.start), reset, state)
+            signals = signals.updated(problem.triggers, model, state, problem.whole_day(leg.start))
+            model = signals.applied(problem.triggers, model)
+            tally = tally.with_faults(unmet(problem.requirements(model)))
+            tally = tally.with_faults(stepper.faults(model, state))
+            tally = tally.with_peak(model.infected(state), stepper.day(leg.start))
+            recorded = None if record is None else record(model, state)
+            state, tally = stepper.advance(model, state, tally, leg.start, leg.end)
+            return (state, tally, signals), (recorded, signals.in_force)
+
+        return timeline.apply(timeline.period_at(leg.start), problem.driven(leg.start), under)
+
+    first = (start, _empty_tally(problem, start), Signals.silent(problem.triggers))
+    (state, tally, _), (records, triggered) = jax.lax.scan(travel, first, legs)
+
+    metrics = {"peak_infected": tally.peak, "peak_day": tally.peak_day, **tally.totals}
+    metrics["welfare"] /= stepper.day(problem.end)
+    census = problem.model.game.census(state.shares, problem.model.policy(state))
+    finite = jnp.array([jnp.isfinite(x).all() for x in jax.tree.leaves((state, metrics, records))])
+    faults = tally._replace(faults=tally.faults | {NOT_FINITE: jnp.array(False)})
+    faults = faults.with_faults({NOT_FINITE: ~finite.all()})
+    return Outcome(metrics, jax.tree.map(jnp.sum, census), faults.faults, state, records, triggered)
+
+
+def _empty_tally(problem: Problem, start: SocialState) -> Tally:
+    model = problem.model
+    watched = zeros_like(problem.stepper.faults, model, start)
+    watched |= dict.fromkeys(unmet(problem.requirements(model)), jnp.array(False))
+    return Tally(
+        totals=zeros_like(summands, model, start),
+        peak=jnp.array(-1.0, dtype=float),
+        peak_day=jnp.zeros(()),
+        faults=watched | unmet(problem.start_requirements()),
+    )
+
+
+def unmet(requirements: dict[str, Any]) -> Faults:
+    return {f"{sentence}.": ~jnp.all(met) for sentence, met in requirements.items()}
+
+
+def _select(condition: Array, chosen: SocialState, other: SocialState) -> SocialState:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)

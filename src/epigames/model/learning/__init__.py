@@ -1,0 +1,1 @@
+"""How do payoffs move behaviour?"""

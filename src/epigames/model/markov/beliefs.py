@@ -1,0 +1,68 @@
+"""What people maximise when they cannot tell which of several states they are in.
+
+Each rule takes the fully observed problem and, for each group, the weights of its states. It
+returns each group's payoffs, up to a constant, and its value.
+"""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import jax.numpy as jnp
+from jax import Array
+
+from epigames.model.game import Flows, Payoffs, Shares
+from epigames.model.markov.movement import per_action
+from epigames.model.markov.values import Outlook
+
+Weights: TypeAlias = Mapping[str, Mapping[str, Any]]
+Appraisal: TypeAlias = tuple[Payoffs, dict[str, Array]]
+
+
+def weights(states: tuple[str, ...], shares: Shares, epsilon: Any) -> dict[str, Any]:
+    """w ∝ (max(d_S, ε), d_A, d_U), Hota et al. (2023), §3.2. The floor keeps w defined at 0."""
+    if len(states) == 1:
+        return {states[0]: 1.0}
+    mass = {state: shares[state] for state in states}
+    mass[states[0]] = jnp.maximum(mass[states[0]], epsilon)
+    total = sum(mass.values())
+    return {state: share / total for state, share in mass.items()}
+
+
+def pooled(outlook: Outlook, weights: Weights) -> Appraisal:
+    """Merge each group into one state whose exits are the weighted average: Hota et al., (7)."""
+    exits: Flows = {}
+    for (source, target), flow in outlook.flows.items():
+        group, other = outlook.groups[source], outlook.groups[target]
+        if group != other:
+            weighted_flow = per_action(weights[group][source]) * flow
+            exits[group, other] = exits.get((group, other), 0) + weighted_flow
+    merged = dataclasses.replace(outlook, groups={group: group for group in weights}, flows=exits)
+    values = merged.values()
+    return {group: merged.payoffs(group, values) for group in weights}, values
+
+
+def susceptible(outlook: Outlook, weights: Weights) -> Appraisal:
+    """Act as if in the group's first state: Elokda et al. (2021)."""
+    return weighted(outlook, {group: {next(iter(w)): 1.0} for group, w in weights.items()})
+
+
+def weighted(outlook: Outlook, weights: Weights) -> Appraisal:
+    """Average the payoffs that each of the group's states has in the fully observed problem."""
+    values = outlook.values()
+    payoffs: dict[str, Any] = {
+        group: sum(per_action(w) * outlook.payoffs(state, values) for state, w in members.items())
+        for group, members in weights.items()
+    }
+    expected: dict[str, Any] = {
+        group: sum(w * values[state] for state, w in members.items())
+        for group, members in weights.items()
+    }
+    return payoffs, expected
+
+
+BELIEFS: Mapping[str, Callable[[Outlook, Weights], Appraisal]] = {
+    "pooled": pooled,
+    "susceptible": susceptible,
+    "weighted": weighted,
+}

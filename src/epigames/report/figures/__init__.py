@@ -1,0 +1,1 @@
+"""One file per kind of result. `plot` picks among them."""

@@ -1,0 +1,126 @@
+"""Figures of equilibria: their policies, a bifurcation diagram, or a regime map."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from epigames.report.figures.style import COLOURS, legend_beside, words, wrapped
+
+MOST_SHOWN = 6
+MOST_ROWS = 8
+BRANCHES: dict[str, dict[str, Any]] = {
+    "stable": {"color": COLOURS[0], "linewidth": 2.2, "zorder": 2.3},
+    "unstable": {"color": COLOURS[1], "linestyle": "--", "zorder": 2.4},
+    "undecided": {"color": COLOURS[2], "linestyle": "-.", "zorder": 2.5},
+    "rest point, no equilibrium": {"color": COLOURS[7], "linestyle": ":", "linewidth": 1},
+}
+
+
+def draw_equilibria(figure: Figure, result: xr.Dataset) -> None:
+    varied = [str(dimension) for dimension in result.infected.dims if dimension != "equilibrium"]
+    draw = (_draw_policies, _draw_diagram, _draw_map)[len(varied)]
+    draw(figure, result.sortby(varied) if varied else result, *varied)
+    figure.suptitle(wrapped(result.attrs["title"], int(9 * figure.get_figwidth())))
+
+
+def _draw_policies(figure: Figure, result: xr.Dataset) -> None:
+    names = json.loads(result.attrs["figure"])["action_names"]
+    shown = result.isel(equilibrium=slice(-MOST_SHOWN, None), group=slice(MOST_ROWS))
+    used = shown.action[shown.policy.max(["equilibrium", "group"]) > 0.005].values
+    count, rows = shown.sizes["equilibrium"], shown.sizes["group"]
+    figure.set_size_inches(7, 0.9 + count * (0.9 + 0.3 * rows))
+    for index, axes in enumerate(figure.subplots(count, squeeze=False)[:, 0]):
+        one, left = shown.isel(equilibrium=index), np.zeros(rows)
+        for number, action in enumerate(used):
+            share = one.policy.sel(action=action).values
+            paint = {"color": COLOURS[number % 6], "alpha": 0.45, "edgecolor": "white"}
+            bars = axes.barh(one.group, share, left=left, **paint)
+            name = names.get(action, action)
+            labels = [f"{name}: {p:.2f}" if p > 0.25 else name if p > 0.1 else "" for p in share]
+            axes.bar_label(bars, labels, label_type="center", fontsize=8)
+            left += share
+        title = f"Share infected {one.infected.item():.4g}; {one.stability.item()}"
+        axes.set(title=title, xlim=(0, 1), xlabel="Share of the group", ylabel="Group")
+        axes.invert_yaxis()
+        axes.grid(visible=False)
+
+
+def _draw_diagram(figure: Figure, result: xr.Dataset, setting: str) -> None:
+    group, action = _telling_choice(result)
+    figure.set_size_inches(8, 5.8)
+    top, bottom = figure.subplots(2, sharex=True)
+    x = result[setting].values
+    rest = np.where(result.rest_description == "", "", "rest point, no equilibrium")
+    _draw_branches(top, x, result.rest_infected.values, result.rest_description.values, rest)
+    kinds, stability = result.description.values, result.stability.values
+    _draw_branches(top, x, result.infected.values, kinds, stability)
+    _draw_branches(
+        bottom, x, result.policy.sel(group=group, action=action).values, kinds, stability
+    )
+    for place in result.bifurcation_at.values:
+        for axes in (top, bottom):
+            axes.axvline(place, color="black", linewidth=0.6, label="bifurcation", zorder=2.6)
+    top.set_ylabel("Share infected")
+    bottom.set(xlabel=words(setting), ylabel=_choice_label(result, group, action))
+    legend_beside(top)
+
+
+def _draw_branches(
+    axes: Axes, x: np.ndarray, y: np.ndarray, kinds: np.ndarray, styles: np.ndarray
+) -> None:
+    """Join neighbouring points of one kind and stability, the n-th lowest to the n-th lowest."""
+    for kind, style in sorted(set(zip(kinds.ravel(), styles.ravel(), strict=True)) - {("", "")}):
+        member = (kinds == kind) & (styles == style)
+        for rank in range(1, member.sum(1).max() + 1):
+            chosen = member & (member.cumsum(1) == rank)
+            curve = np.where(chosen.any(1), np.where(chosen, y, 0).sum(1), np.nan)
+            lone = np.convolve(chosen.any(1), [1, 0, 1])[1:-1] == 0
+            axes.plot(x, curve, label=style, **BRANCHES[style])
+            axes.plot(x[lone], curve[lone], ".", color=BRANCHES[style]["color"])
+
+
+def _draw_map(figure: Figure, result: xr.Dataset, across: str, up: str) -> None:
+    group, action = _telling_choice(result)
+    result = result.transpose(up, across, ...)
+    x, y = result[across], result[up]
+    regimes, index = np.unique(result.regime, return_inverse=True)
+    figure.set_size_inches(12, 4.3 + 0.2 * len(regimes))
+    first, *others = figure.subplots(1, 3, sharey=True)
+    colours = [COLOURS[number % len(COLOURS)] for number in range(len(regimes))]
+    first.pcolormesh(x, y, index.reshape(result.regime.shape), cmap=ListedColormap(colours))
+    first.set(title="Regime", ylabel=words(up))
+    patches = [Patch(color=colour) for colour in colours]
+    figure.legend(patches, [wrapped(name, 140) for name in regimes], loc="outside lower left")
+
+    lasting = result.infected.where(result.stability != "unstable")
+    worst = result.isel(equilibrium=lasting.fillna(-1).argmax("equilibrium"))
+    maps = {
+        "Share infected": worst.infected,
+        _choice_label(result, group, action): worst.policy.sel(group=group, action=action),
+    }
+    for axes, (title, values) in zip(others, maps.items(), strict=True):
+        values = values.where(lasting.notnull().any("equilibrium"))
+        figure.colorbar(axes.pcolormesh(x, y, values, rasterized=True))
+        axes.set_title(title)
+    for axes in (first, *others):
+        axes.set_xlabel(words(across))
+        axes.grid(visible=False)
+
+
+def _telling_choice(result: xr.Dataset) -> tuple[str, str]:
+    """The group and action whose share varies most among the equilibria."""
+    spread = result.policy.std(set(result.policy.dims) - {"group", "action"}).round(9)
+    row, column = np.unravel_index(np.argmax(spread.values), spread.shape)
+    return result.group.values[row], result.action.values[column]
+
+
+def _choice_label(result: xr.Dataset, group: str, action: str) -> str:
+    game = json.loads(result.attrs["figure"])
+    who, what = game["state_names"].get(group, group), game["action_names"].get(action, action)
+    return f"Share of {who}: {what}"

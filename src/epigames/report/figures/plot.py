@@ -1,0 +1,78 @@
+"""`plot`: the figure that suits a result."""
+
+import io
+import warnings
+from collections.abc import Callable
+
+import matplotlib
+import xarray as xr
+from matplotlib.figure import Figure
+
+from epigames.errors import InputError
+from epigames.report.figures.crowd import draw_crowd
+from epigames.report.figures.equilibrium import draw_equilibria
+from epigames.report.figures.fit import draw_backtest, draw_fit
+from epigames.report.figures.optimize import draw_design
+from epigames.report.figures.run import draw_run
+from epigames.report.figures.stress import draw_sensitivity, draw_stress
+from epigames.report.figures.style import STYLE
+from epigames.report.figures.sweep import draw_sweep
+
+_DRAWINGS: dict[str, Callable[[Figure, xr.Dataset], None]] = {
+    "run": draw_run,
+    "crowd": draw_crowd,
+    "sweep": draw_sweep,
+    "equilibria": draw_equilibria,
+    "foresight": draw_run,
+    "stress": draw_stress,
+    "fit": draw_fit,
+    "optimize": draw_design,
+    "backtest": draw_backtest,
+    "sensitivity": draw_sensitivity,
+}
+
+
+def plot(result: xr.Dataset) -> Figure:
+    """Draw the result of an analysis. Show the figure with pyplot, or call its `savefig`."""
+    from matplotlib import pyplot
+
+    draw = _drawing(result)
+    with matplotlib.rc_context(STYLE):
+        draw(figure := pyplot.figure())
+    return figure
+
+
+def png(result: xr.Dataset) -> bytes:
+    """The same figure as a PNG file."""
+    return rendered(_drawing(result))
+
+
+def rendered(draw: Callable[[Figure], None]) -> bytes:
+    """A drawing as a PNG file, in the common style and without a window system."""
+    image = io.BytesIO()
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        draw(figure := Figure())
+        figure.savefig(image, format="png", dpi=170)
+    return image.getvalue()
+
+
+def _drawing(result: xr.Dataset) -> Callable[[Figure], None]:
+    kind = result.attrs.get("kind") if isinstance(result, xr.Dataset) else None
+    if kind not in _DRAWINGS or not _has_an_axis(result):
+        raise InputError(
+            "plot takes the whole Dataset that an analysis such as simulate or sweep returned. "
+            "For one variable use its own .plot()."
+        )
+    return lambda figure: _DRAWINGS[kind](figure, result)
+
+
+def _has_an_axis(result: xr.Dataset) -> bool:
+    """False for a result that has been cut down to one moment or one point."""
+    if "time" in result.coords:
+        return "time" in result.dims
+    along = {"stability": "equilibrium", "verdict": "variant", "first_order": "setting"}
+    for variable, dimension in along.items():
+        if variable in result:
+            return dimension in result.dims
+    return "failure" not in result or result.failure.ndim > 0

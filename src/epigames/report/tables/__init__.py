@@ -1,0 +1,1 @@
+"""Results as rows: for the terminal, the page, JSON and CSV."""

@@ -1,0 +1,50 @@
+"""A crowd's results as tables: for people, for JSON and for CSV."""
+
+from typing import Any
+
+import xarray as xr
+
+from epigames.report.tables.common import Shown, Table, cell, metric_names, runs_json, shown_runs
+
+SHOWN_QUANTILES = {"5%": 0.05, "median": 0.5, "95%": 0.95}
+
+
+def shown_crowd(result: xr.Dataset) -> Shown:
+    def csv() -> dict[str, Any]:
+        replicates = result.outcome.to_dataset("metric").to_dataframe(["run", "replicate"])
+        return {**shown_runs(result).csv(), "replicates.csv": [replicates.reset_index()]}
+
+    return Shown(_summaries(result), lambda: _document(result), csv)
+
+
+def _summaries(result: xr.Dataset) -> list[Table]:
+    """For each run, its metrics over the replicates, beside the mean field's."""
+    tables = []
+    for name in result.run.values.tolist():
+        one, rows = result.sel(run=name), []
+        for metric in metric_names(result):
+            others = [float("nan")] * (len(SHOWN_QUANTILES) + 1)
+            if metric in one.metric:
+                band = one.outcome_band.sel(metric=metric, quantile=list(SHOWN_QUANTILES.values()))
+                others = [*band.values, one.outcome_mean_field.sel(metric=metric).item()]
+            rows.append([metric, *map(cell, [one[metric].item(), *others])])
+        caption = f"{name}: {size_of(result)}"
+        tables.append(Table(["metric", "mean", *SHOWN_QUANTILES, "mean field"], rows, caption))
+    return tables
+
+
+def size_of(result: xr.Dataset) -> str:
+    runs, people = result.attrs["runs"], result.attrs["people"]
+    where = f" on {result.attrs['edges']:,} edges" if "edges" in result.attrs else ""
+    return f"{runs:,} run{'s' * int(runs != 1)} of {people:,} people{where}"
+
+
+def _document(result: xr.Dataset) -> dict[str, Any]:
+    runs = runs_json(result)
+    for name, metrics in runs.items():
+        one = result.sel(run=name)
+        metrics["step"] = one.step.item()
+        metrics["mean_field"] = one.outcome_mean_field.to_pandas().to_dict()
+        metrics["quantiles"] = one.outcome_band.to_pandas().rename(index=str).to_dict()
+    crowd = {key: result.attrs.get(key) for key in ("people", "edges", "runs", "seed")}
+    return {"runs": runs, "crowd": crowd}

@@ -1,0 +1,78 @@
+"""A fit and a backtest as tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from epigames.report.tables.common import Shown, Table
+from epigames.report.tables.hubverse import hubverse_frame
+
+SUMMARY = ["best", "median", "low", "high", "r_hat", "effective_size", "remark"]
+CURVES = ["observed", "fitted", "fitted_low", "fitted_high", "missed", "days"]
+CAPTION = "Parameters, with 90% intervals from low to high"
+SCORES = ["relative_wis", "relative_wis_error", "coverage_50", "coverage_90"]
+
+
+def shown_fit(result: xr.Dataset, location: str, truth: Sequence[float] = ()) -> Shown:
+    summary = result[SUMMARY].to_dataframe().astype({"effective_size": int})
+    if truth:
+        summary.insert(0, "truth", truth)
+    curves = result[CURVES].to_dataframe(["series", "date"])
+    curves = curves.dropna(subset="fitted").reset_index()
+    curves["date"] = curves.date.dt.strftime("%Y-%m-%d")
+    converged, checks = result.converged.item(), result.p_value.to_pandas()
+    quality = result[["wmape", "poor"]].to_dataframe()
+    verdicts = quality.assign(poor=np.where(quality.poor, "yes", "no"), **checks.add_prefix("p_"))
+    tables = [
+        Table.of(summary.reset_index(), CAPTION if converged else f"NOT CONVERGED. {CAPTION}"),
+        Table.of(verdicts.reset_index(), "The fit, and the p-values of its predictive checks"),
+    ]
+    each = {
+        name: {
+            "dates": rows.date.tolist(),
+            "observed": rows.observed.tolist(),
+            "fitted": rows.fitted.tolist(),
+            **quality.to_dict("index")[name],
+            "p_values": checks.loc[name].to_dict(),
+            "missed": rows.date[rows.missed].tolist(),
+        }
+        for name, rows in curves.groupby("series")
+    }
+    document = {
+        "converged": converged,
+        "poor_fit": result.poor.any().item(),
+        "parameters": summary.best.to_dict(),
+        **each[result.attrs["target"]],
+        "posterior": summary.to_dict("index"),
+        "log_evidence": result.log_evidence.values.tolist(),
+        "series": each,
+        "notes": result.attrs["notes"].splitlines(),
+    }
+    csv = {"fit.csv": [curves], "parameters.csv": [summary.reset_index()]}
+    if "forecast" in result:
+        origin = result.target_end_date.values[0] - np.timedelta64(7, "D")
+        quantiles = result.forecast.assign_coords(origin=origin)
+        csv["forecast.csv"] = [hubverse_frame(quantiles, result.attrs["target"], location)]
+        document["forecast"] = csv["forecast.csv"][0].to_dict("records")
+    return Shown(tables, lambda: document, lambda: csv)
+
+
+def shown_backtest(result: xr.Dataset, location: str) -> Shown:
+    scores = result[SCORES].to_dataframe()
+    dates = result.origin.dt.strftime("%Y-%m-%d").values
+    unconverged = [dates[~row].tolist() for row in result.converged.values]
+    table = Table.of(scores.assign(unconverged_fits=list(map(len, unconverged))).reset_index())
+    models = scores.assign(unconverged_origins=unconverged).to_dict("index")
+    document = {
+        "converged": result.converged.all().item(),
+        **models["game"],
+        "models": models,
+        "origins": dates.tolist(),
+        "notes": result.attrs["notes"].splitlines(),
+    }
+    csv = {
+        "forecasts.csv": [hubverse_frame(result.forecast, result.attrs["target"], location)],
+        "scores.csv": [result[["observed", "wis", "converged"]].to_dataframe().reset_index()],
+    }
+    return Shown([table], lambda: document, lambda: csv)

@@ -1,0 +1,39 @@
+"""A stress test and a sensitivity analysis as tables."""
+
+from typing import Any
+
+import xarray as xr
+
+from epigames.report.tables.common import Shown, Table
+
+
+def shown_stress(result: xr.Dataset, is_fitted: bool) -> Shown:
+    names = ["baseline", "difference", "spread", *["departure"] * is_fitted]
+    columns = {f"trial_{name}": name for name in names} | {"outcome": "outcome"}
+    frame = result[list(columns)].to_dataframe(["variant", "trial"]).rename(columns=columns)
+    frame = frame[frame.outcome != ""].reset_index()
+
+    def comparison(name: str) -> dict[str, Any]:
+        one = result.sel(variant=name)
+        return {
+            **{key: one[key].item() for key in ("difference", "verdict", "agreement", "sentence")},
+            "reversed_by": one.check.values[one.reversed_by.values].tolist(),
+            "trials": frame[frame.variant == name].drop(columns="variant").to_dict("records"),
+        }
+
+    document = {
+        "metric": result.attrs["metric"],
+        "comparisons": {name: comparison(name) for name in result.variant.values.tolist()},
+        "notes": result.attrs["notes"].splitlines(),
+    }
+    sentences = result.sentence.values.tolist()
+    return Shown([Table.of(frame)], lambda: document, lambda: {"stress.csv": [frame]}, sentences)
+
+
+def shown_sensitivity(result: xr.Dataset) -> Shown:
+    frame = result.to_dataframe().sort_values("total_order", ascending=False)
+    return Shown(
+        [Table.of(frame.reset_index(), "Errors are half-widths of 95% intervals.")],
+        lambda: {"metric": result.attrs["metric"], "indices": frame.to_dict("index")},
+        lambda: {"sensitivity.csv": [frame.reset_index()]},
+    )
