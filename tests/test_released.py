@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 import tomllib
 
 import h5py
@@ -12,6 +14,7 @@ import xarray as xr
 from matplotlib import pyplot
 
 import epigames as eg
+from epigames.analysis.uncertainty import spans
 from epigames.report.folder import Folder
 from epigames.scenario.fitting import FitTable
 from epigames.scenario.optimizing import Brief
@@ -48,7 +51,7 @@ def test_what_scripts_read_is_kept(cli, tmp_path):
     }
     for name, wanted in columns.items():
         assert wanted <= set(pd.read_csv(tmp_path / f"o/{name}.csv"))
-    crowd = cli("run", "protection", "--people", 9, "--json").json["runs"]["baseline"]
+    crowd = cli("run", "protection", "--people", 9, "--json", "--out", "c").json["runs"]["baseline"]
     assert {
         *run,
         "early_extinction",
@@ -58,6 +61,7 @@ def test_what_scripts_read_is_kept(cli, tmp_path):
         "quantiles",
         "step",
     } <= set(crowd)
+    assert "--people 9 --runs 100 --seed 0" in (tmp_path / "c/scenario.toml").read_text()
     sweep = cli("sweep", "protection", "--vary", "rate=0.5,1", "--json").json
     assert (sweep["size"], sweep["failed"]) == (2, 0)
     assert {"rate", *metrics, "failure"} <= set(sweep["points"][0])
@@ -126,3 +130,12 @@ def test_newer_formats_are_refused(tmp_path):
     assert "Upgrade epigames" in refusal(eg.load, folder / "scenario.toml")
     assert "Upgrade epigames" in refusal(eg.read, folder / "sweep")
     assert "newer epigames" in refusal(Folder(folder / "sweep", "sweep").check, [])
+
+
+def test_the_errors_are_there_before_anything_else_is_loaded():
+    subprocess.run([sys.executable, "-c", "import epigames; epigames.errors"], check=True)
+
+
+def test_ranges_may_be_nested():
+    nested = spans(eg.Scenario("protection"), {"learning": {"rate": (0.1, 0.2)}})
+    assert [(one.key, one.low, one.high) for one in nested] == [("learning.rate", 0.1, 0.2)]

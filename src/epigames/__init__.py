@@ -9,6 +9,8 @@ import sys
 
 import lazy_loader
 
+from epigames import errors as errors
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 # Everything is float64 from this import on, whether JAX is loaded before it or after.

@@ -9,7 +9,7 @@ import pytest
 
 import epigames as eg
 from epigames.analysis.optimize.candidates import Candidates
-from epigames.analysis.stress.uncertainty import applied, drawn
+from epigames.analysis.uncertainty import applied, drawn
 from epigames.explorer.visit import Computed, Visit
 from epigames.scenario.optimizing import Brief
 from tests.helpers import ROOT, refusal

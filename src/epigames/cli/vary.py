@@ -31,7 +31,7 @@ def _listed(text: str) -> list[Any]:
 def _spaced(option: str, text: str) -> Any:
     import numpy as np
 
-    from epigames.analysis.sweep.points import check_size
+    from epigames.analysis.points import check_size
 
     parts = [parse_value(part) for part in text.split(":")]
     numbers = all(type(part) in (int, float) and abs(part) < 1e300 for part in parts)

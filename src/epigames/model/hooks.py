@@ -1,5 +1,6 @@
 """Hooks: what only one caller asks of a game. Each caller keeps its own, with their defaults."""
 
+import functools
 import inspect
 import pkgutil
 from typing import Any
@@ -28,33 +29,41 @@ class Hooks:
         return not is_default and name not in game.parameters()
 
 
+class _Default:
+    def __init__(self, protocol: str) -> None:
+        self.protocol = protocol
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, game: Any, owner: type) -> Any:
+        hooks = pkgutil.resolve_name(f"epigames.{self.protocol}")
+        if not callable(default := getattr(hooks, self.name)):
+            return default
+
+        @functools.wraps(default)
+        def method(self: Any, *arguments: Any, **keywords: Any) -> Any:
+            return default(hooks(self), *arguments, **keywords)
+
+        return method.__get__(game, owner)
+
+
+def _defaults(protocol: str, count: int) -> list[Any]:
+    return [_Default(protocol) for _ in range(count)]
+
+
 class Inherited:
     """Lets a released subclass of `Game` reach these defaults, as by `super().normalise(shares)`.
 
     Nothing in epigames does, and new hooks do not belong here.
     """
 
-
-class _Default:
-    def __init__(self, protocol: str, name: str) -> None:
-        self.protocol, self.name = f"epigames.{protocol}", name
-
-    def __get__(self, game: Any, owner: type) -> Any:
-        hooks = pkgutil.resolve_name(self.protocol)
-        default = getattr(hooks, self.name)
-
-        def method(self: Any, *arguments: Any, **keywords: Any) -> Any:
-            return default(hooks(self), *arguments, **keywords)
-
-        return method.__get__(game, owner) if callable(default) else default
-
-
-for _protocol, _names in {
-    "engine.hooks:SwitchHooks": "carried after_reset",
-    "scenario.defaults:StartHooks": "initial_fractions",
-    "analysis.figure_hooks:FigureHooks": "panels action_names all_outputs",
-    "analysis.crowd.hooks:CrowdHooks": "rations in_a_crowd chances meetings carriers",
-    "analysis.equilibrium.hooks:SearchHooks": "normalise without_switching equilibrium_guess",
-}.items():
-    for _name in _names.split():
-        setattr(Inherited, _name, _Default(_protocol, _name))
+    [initial_fractions] = _defaults("scenario.defaults:StartHooks", 1)
+    carried, after_reset = _defaults("engine.hooks:SwitchHooks", 2)
+    panels, action_names, all_outputs = _defaults("analysis.figure_hooks:FigureHooks", 3)
+    rations, in_a_crowd, chances, meetings, carriers = _defaults(
+        "analysis.crowd.hooks:CrowdHooks", 5
+    )
+    normalise, without_switching, equilibrium_guess = _defaults(
+        "analysis.equilibrium.hooks:SearchHooks", 3
+    )

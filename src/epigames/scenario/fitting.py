@@ -109,7 +109,7 @@ def free_number(scenario: Scenario, name: str) -> tuple[str, Number]:
     interval = interval_at(address, scenario.schema)
     if interval is None or address.table == "trigger":
         raise InputError(
-            f"{address} is not a number that can be fitted. Fit each of its values apart."
+            f"{address} is not a number that can be fitted. Fix it, and fit once for each value."
         )
     return str(address), interval
 

@@ -174,7 +174,7 @@ def _check_setting(scenario: Scenario, key: str) -> None:
     if not (scenario.schema.may_change(key) and is_numeric(usual)):
         raise InputError(
             "A lever must be a number that may change during a run, or a trigger's `on` or `off`. "
-            "Sweep this one instead."
+            "Compare values of this one in variants."
         )
     changed = [name for change in scenario["change"] or () for name in change.values]
     if key in (*changed, *(scenario["series"] or ())):

@@ -34,13 +34,18 @@ def warnings(settings: Mapping[str, Any]) -> list[str]:
 
 def fitted_files(scenario: Any) -> dict[str, str]:
     """A fitted scenario, for people to edit, under the fit's warnings; and its draws."""
-    body = table_lines("draws", scenario["posterior"] or {})
+    comments = "".join(f"# {warning}\n" for warning in warnings(scenario.settings))
+    table, draws = filed(scenario["posterior"] or {})
+    return {"fitted.toml": comments + scenario.set(posterior=None).to_toml() + table, FILE: draws}
+
+
+def filed(draws: Mapping[str, Any]) -> tuple[str, str]:
+    """The table that stands for these draws in a scenario, and the text of the file it names."""
+    body = table_lines("draws", draws)
     fit = hashlib.sha256("".join(body).encode()).hexdigest()[:12]
     head = [f"# A fit's draws, by epigames {__version__}.", f"format = {FORMAT}", f'fit = "{fit}"']
     table = table_lines("posterior", {"file": FILE, "fit": fit})
-    comments = "".join(f"# {warning}\n" for warning in warnings(scenario.settings))
-    text = comments + scenario.set(posterior=None).to_toml() + "\n".join([*table, ""])
-    return {"fitted.toml": text, FILE: "\n".join([*head, *body, ""])}
+    return "\n".join([*table, ""]), "\n".join([*head, *body, ""])
 
 
 def read_if_possible(table: Mapping[str, Any]) -> dict[str, Any]:

@@ -38,7 +38,7 @@ class Range:
         low, high = (checked(name, end, finite) for end in ends)
         if low >= high:
             raise InputError(
-                f"The range of {name} from {low:g} to {high:g} is empty. Put the low one first."
+                f"The low end of {name} is not below its high end. Put the low one first."
             )
         return cls(name, key, low, high, interval.whole)
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import epigames as eg
+from epigames.analysis import uncertainty
 from epigames.analysis.fit.sampler.chains import Chains
-from epigames.analysis.stress import uncertainty
 from epigames.scenario import posterior
 from tests.analysis.fit.test_fit import OBSERVE, PEOPLE, SIS, daily_cases, series, simulated
 from tests.helpers import refusal

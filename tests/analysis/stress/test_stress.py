@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import epigames as eg
-from epigames.analysis.stress.uncertainty import applied
+from epigames.analysis.uncertainty import applied
 from tests.helpers import refusal
 
 

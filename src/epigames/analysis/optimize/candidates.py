@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from epigames.analysis import results
+from epigames.analysis import results, uncertainty
 from epigames.analysis.run.metrics import evaluate
 from epigames.analysis.run.simulate import simulate
-from epigames.analysis.stress import uncertainty
 from epigames.engine.address import Address
 from epigames.engine.problem import Problem
 from epigames.errors import ComputationError, InputError, unknown

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epigames.analysis import results
+from epigames.analysis import results, uncertainty
 from epigames.analysis.optimize.candidates import Candidates
 from epigames.analysis.optimize.search import FINER, Searcher, Winner
 from epigames.analysis.run.simulate import simulate
-from epigames.analysis.stress import uncertainty
 from epigames.analysis.trajectories import join_runs
 from epigames.engine.batching import Progress
 from epigames.errors import ComputationError

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epigames.analysis.evolution import evolve
+from epigames.analysis.differential_evolution import evolve
 from epigames.analysis.optimize.candidates import Candidates
 from epigames.engine.batching import cores
 

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epigames.analysis import results
+from epigames.analysis import results, uncertainty
+from epigames.analysis.points import check_size, varied
 from epigames.analysis.run.metrics import evaluate
-from epigames.analysis.stress import uncertainty
-from epigames.analysis.sweep.points import check_size, varied
 from epigames.engine.batching import Progress
 from epigames.errors import InputError
 from epigames.model.domains import SEED, Count, checked

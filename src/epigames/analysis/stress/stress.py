@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epigames.analysis import results
-from epigames.analysis.stress import departure, uncertainty
+from epigames.analysis import results, uncertainty
+from epigames.analysis.stress import departure
 from epigames.analysis.stress.trials import Comparer
 from epigames.analysis.stress.verdicts import CHECKS, Evidence, failures, judged, withheld
 from epigames.engine.batching import Progress

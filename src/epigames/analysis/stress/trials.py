@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from epigames.analysis import uncertainty
 from epigames.analysis.run.metrics import Batch, evaluate
-from epigames.analysis.stress import uncertainty
 from epigames.analysis.stress.departure import FARTHEST, Course
-from epigames.analysis.stress.uncertainty import Columns
+from epigames.analysis.uncertainty import Columns
 from epigames.engine.address import Address
 from epigames.errors import InputError
 from epigames.model.learning.bundled import RULES

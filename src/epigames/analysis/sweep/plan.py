@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 
 from epigames.analysis import results
+from epigames.analysis.points import Axis, Grid, Sample, structural
 from epigames.analysis.run.metrics import evaluate
-from epigames.analysis.sweep.points import Axis, Grid, Sample, structural
 from epigames.engine.batching import LARGEST_BLOCK
 from epigames.engine.problem import Problem
 from epigames.engine.tally import summands

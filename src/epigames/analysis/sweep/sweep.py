@@ -9,10 +9,10 @@ from typing import Any
 import xarray as xr
 
 from epigames.analysis import results
+from epigames.analysis.points import MOST_VALUES, check_size, varied
 from epigames.analysis.sweep.cluster import on_cluster
 from epigames.analysis.sweep.parts import Parts
 from epigames.analysis.sweep.plan import Plan
-from epigames.analysis.sweep.points import MOST_VALUES, check_size, varied
 from epigames.engine.batching import Progress
 from epigames.scenario.scenario import Scenario, as_scenario
 

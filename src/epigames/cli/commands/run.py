@@ -62,6 +62,8 @@ def run(
         if step_check and not graph:
             notes = [*result.attrs["notes"].splitlines(), *step_notes(scenario, result)]
             result.attrs["notes"] = "\n".join(notes)
+    if finite:  # the command that repeats it gives the defaults too
+        request.context.params.update({name: result.attrs[name] for name in crowd})
     request.deliver(result, (shown_crowd if finite else shown_runs)(result), folder)
 
 

@@ -36,9 +36,9 @@ def sweep(
 
     Example: epigames sweep vaccination-testing --vary rate=0.5,1 --vary discount=0.9:0.99:10
     """
+    from epigames.analysis.points import check_size
     from epigames.analysis.sweep.parts import Parts
     from epigames.analysis.sweep.plan import Plan
-    from epigames.analysis.sweep.points import check_size
     from epigames.report.tables.sweep import shown_sweep
 
     scenario = request.scenario

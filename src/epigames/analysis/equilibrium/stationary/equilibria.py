@@ -10,7 +10,7 @@ from epigames.analysis import results
 from epigames.analysis.equilibrium.stationary import regimes
 from epigames.analysis.equilibrium.stationary.survey import Found, Survey
 from epigames.analysis.figure_hooks import figure_description
-from epigames.analysis.sweep.points import Grid, varied
+from epigames.analysis.points import Grid, varied
 from epigames.analysis.trajectories import policy_table
 from epigames.engine.batching import Progress, take
 from epigames.errors import ComputationError, InputError

@@ -7,7 +7,7 @@ import xarray as xr
 
 from epigames.analysis.equilibrium.stationary.stability import UNDECIDED, UNSTABLE
 from epigames.analysis.equilibrium.stationary.survey import Found, Survey
-from epigames.analysis.sweep.points import Grid
+from epigames.analysis.points import Grid
 from epigames.engine.batching import Progress, concatenated, take
 
 NONE_CERTIFIED = "none certified"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from epigames.analysis.evolution import evolve
+from epigames.analysis.differential_evolution import evolve
 from epigames.analysis.fit.sampler.convergence import Diagnostics
 from epigames.analysis.fit.sampler.tempering import Budget, LogLikelihood, Run, temper
 from epigames.engine.batching import Progress, cores

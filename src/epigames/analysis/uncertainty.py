@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from epigames.analysis.sweep.points import sobol_points
+from epigames.analysis.points import sobol_points
 from epigames.engine.address import Address
 from epigames.errors import InputError
 from epigames.model.domains import ArrayOf, Number, checked
@@ -16,6 +16,7 @@ from epigames.scenario.fitting import free_number, leaves
 from epigames.scenario.ranges import Range
 from epigames.scenario.replacing import counterparts
 from epigames.scenario.scenario import Scenario
+from epigames.scenario.schema import flatten
 from epigames.scenario.writing import toml_value
 
 Columns: TypeAlias = dict[str, np.ndarray]
@@ -26,7 +27,7 @@ USUAL = "10% either way in each continuous parameter (for the discount, in its d
 
 def spans(scenario: Scenario, given: Mapping[str, Any] | None = None) -> list[Range]:
     """The given ranges, else those of the scenario's `[uncertainty]`, else the usual ones."""
-    ranges = given or scenario["uncertainty"] or usual_ranges(scenario)
+    ranges = flatten(given or {}) or scenario["uncertainty"] or usual_ranges(scenario)
     found = [
         Range.of_setting(scenario.schema, name.removeprefix("parameters."), ends)
         for name, ends in ranges.items()
