@@ -1,4 +1,6 @@
+import gc
 import json
+from pathlib import Path
 from typing import NamedTuple
 
 import jax
@@ -17,6 +19,16 @@ def compilation_cache(tmp_path_factory):
         patch.setenv("EPIGAMES_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("MPLBACKEND", "Agg")
         yield
+
+
+@pytest.fixture(autouse=True)
+def compiled_code_is_released():
+    """Each compiled kernel maps memory, and Linux allows a process only 65,530 mappings."""
+    yield
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture

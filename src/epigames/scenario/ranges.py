@@ -38,7 +38,8 @@ class Range:
         low, high = (checked(name, end, finite) for end in ends)
         if low >= high:
             raise InputError(
-                f"The low end of {name} is not below its high end. Put the low one first."
+                f"The range of {name} is empty, as its low end is not below its high end. "
+                "Put the low one first."
             )
         return cls(name, key, low, high, interval.whole)
 
