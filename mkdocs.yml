@@ -43,6 +43,7 @@ nav:
       - limits.md
   - How to:
       - List, show and run: commands.md
+      - Add ages and contact matrices: strata.md
       - Explore with sliders: explorer.md
       - Run crowds and networks: crowds.md
       - Sweep: sweeps.md

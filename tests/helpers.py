@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import epigames as eg
+from epigames.report.tables.common import stratum_metrics
 
 ROOT = Path(__file__).parent.parent
 
@@ -30,6 +31,10 @@ def reference_cases(command):
 def assert_agrees(result, expected, tolerance):
     """Each expected metric agrees within tolerance · max(1, |expected|)."""
     for name, value in expected.items():
+        if name == "strata":
+            for stratum, own in value.items():
+                assert_agrees(stratum_metrics(result).sel(stratum=stratum), own, tolerance)
+            continue
         if name == "final":
             found, value = result.final.sel(state=list(value)).values, list(value.values())
         else:

@@ -21,6 +21,9 @@ from .data.series.series import Series as Series
 from .errors import ComputationError as ComputationError
 from .errors import InputError as InputError
 from .model.game import Game as Game
+from .model.individuals import Meetings as Meetings
+from .model.individuals import Ration as Ration
+from .model.individuals import served as served
 from .model.learning.rule import SwitchRule as SwitchRule
 from .model.markov.game import MarkovGame as MarkovGame
 from .model.outputs import Output as Output

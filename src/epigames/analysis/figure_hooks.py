@@ -33,6 +33,7 @@ def figure_description(game: Game) -> str:
         *(
             Panel("policy", f"Choices: {game.state_names.get(g, g)}", (g,), bool(game.places))
             for g in game.groups
+            if game.own_menus.get(g) != ()
         ),
     )
     return json.dumps(

@@ -11,6 +11,7 @@ import numpy as np
 
 from epigames.errors import InputError, shown
 from epigames.model.domains import SEED, Choice, Count, checked, plain
+from epigames.model.strata.strata import unlabelled
 from epigames.scenario.ranges import Range
 from epigames.scenario.scenario import Scenario
 from epigames.scenario.schema import OF_A_FIT
@@ -38,7 +39,8 @@ class Axis:
     def of(cls, scenario: Scenario, name: str, values: Any) -> "Axis":
         schema = scenario.schema
         key = schema.full_key(name)
-        if key not in schema.declarations or key in ("title", "start", "save_every", *OF_A_FIT):
+        fixed = ("title", "start", "save_every", *OF_A_FIT)
+        if unlabelled(key) not in schema.declarations or key in fixed:
             raise InputError(f"{key} cannot be swept. Compare its values in variants.")
         values = _listed(name, values)
         interval = schema.interval(key)

@@ -11,6 +11,7 @@ from epigames.engine.loop import NOT_FINITE
 from epigames.engine.steppers import GAVE_UP
 from epigames.errors import ComputationError, InputError, unknown
 from epigames.model.game import Game
+from epigames.model.strata.stratified import strata_of
 from epigames.scenario.reading import parse_document
 from epigames.scenario.scenario import Scenario, from_document
 
@@ -70,20 +71,52 @@ def column_names(game: Game) -> list[str]:
     return [*metric_names(game), *(f"final_{state}" for state in game.states)]
 
 
+def stratum_columns(game: Game) -> dict[str, tuple[str, int]]:
+    """Such names as `peak_infected@old`, each with its column and its stratum's index."""
+    names = strata.names if (strata := strata_of(game)) else ()
+    return {f"{c}@{name}": (c, i) for c in column_names(game) for i, name in enumerate(names)}
+
+
+def stratum_metrics(columns: Mapping[str, Any], game: Game, *dims: str) -> dict[str, Any]:
+    """The variables of the metrics per person of each stratum, from columns along `dims`."""
+    found: dict[str, Any] = {name: (("stratum",), columns[name]) for name in metric_names(game)}
+    final = np.stack([columns[f"final_{state}"] for state in game.states], axis=-2)
+    found["final"] = ("state", "stratum"), np.maximum(final, 0)
+    return {
+        f"{name}_by_stratum": (
+            (*dims, *own),
+            x,
+            metric_attributes(name) | {"role": "stratum metric"},
+        )
+        for name, (own, x) in found.items()
+    }
+
+
 def columns_of(run: xr.Dataset, game: Game) -> dict[str, float]:
     """A single run's values of `column_names`."""
     values = [*(run[name].item() for name in metric_names(game)), *run.final.values.tolist()]
     return dict(zip(column_names(game), values, strict=True))
 
 
+def stratum_columns_of(run: xr.Dataset, game: Game) -> dict[str, float]:
+    def along_strata(column: str) -> np.ndarray:
+        if column in metric_names(game):
+            return run[f"{column}_by_stratum"].values
+        return run.final_by_stratum.sel(state=column.removeprefix("final_")).values
+
+    return {name: along_strata(c)[i].item() for name, (c, i) in stratum_columns(game).items()}
+
+
 def checked_metric(name: str, game: Game) -> str:
-    if name not in column_names(game):
-        raise unknown("metric", name, column_names(game))
+    if name not in (known := [*column_names(game), *stratum_columns(game)]):
+        raise unknown("metric", name, known)
     return name
 
 
 def metric_attributes(name: str) -> dict[str, str]:
+    name, _, stratum = name.partition("@")
     label = _METRIC_LABELS.get(name, name.replace("_", " ").capitalize())
+    label += f" in {stratum}" * bool(stratum)
     return {"long_name": label, "role": "metric"}
 
 

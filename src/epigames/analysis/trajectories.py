@@ -14,6 +14,7 @@ from epigames.engine.loop import Outcome
 from epigames.engine.problem import Problem
 from epigames.errors import InputError
 from epigames.model.game import Game
+from epigames.model.strata.stratified import strata_of
 from epigames.scenario.scenario import Scenario
 
 USUAL_TIMES = 2_000
@@ -58,24 +59,29 @@ def record(model: Model, state: SocialState) -> dict[str, Any]:
     game, policy = model.game, model.policy(state)
     return {
         "share": game.census(state.shares, policy),
-        "estimate": state.estimate,
+        "estimate": state.estimate and game.census(state.estimate, policy),
         "policy": game.recorded_policy(policy),
         "flow": game.transitions(state.shares, policy),
-        "outputs": model.observe(state) | {"infected": model.infected(state)},
+        "outputs": _outputs(model, state),
+        "by_stratum": model.by_stratum(_outputs, state) if model.strata else {},
     }
+
+
+def _outputs(model: Model, state: SocialState) -> dict[str, Any]:
+    return model.observe(state) | {"infected": model.infected(state)}
 
 
 def labelled(
     scenario: Scenario, days: np.ndarray, outcome: Outcome, notes: list[str]
 ) -> xr.Dataset:
-    game, records = scenario.game, outcome.records
+    game, records, strata = scenario.game, outcome.records, strata_of(scenario.game)
     order = {state: position for position, state in enumerate(game.states)}
     pairs = sorted(records["flow"], key=lambda pair: (order[pair[0]], order[pair[1]]))
     policy = policy_table(game, game.recorded_menus(), game.actions, records["policy"])
     coordinates: dict[str, Any] = {
         "time": ("time", np.round(days, 9).astype(float), {"long_name": "Day"}),
         "state": list(game.states),
-        "group": list(game.recorded_menus()),
+        "group": [label for label, menu in game.recorded_menus().items() if menu],
         "action": list(game.actions),
         "transition": [f"{source}->{target}" for source, target in pairs],
     }
@@ -85,7 +91,8 @@ def labelled(
         values, dims = np.maximum(np.stack(columns, axis=1), 0), ("time", dimension)
         if game.places:
             place = game.places.dimension
-            variables[f"{name}_by_{place}"] = ((*dims, place), values, {"long_name": label})
+            own = values / strata.shares if strata else values
+            variables[f"{name}_by_{place}"] = ((*dims, place), own, {"long_name": label})
             values = values.sum(-1)
         variables[name] = (dims, values, {"long_name": label})
 
@@ -97,6 +104,9 @@ def labelled(
     for name, output in FigureHooks(game).all_outputs().items():
         values = records["outputs"][name]
         variables[name] = (("time", *output.dims), values, {"long_name": output.label})
+        if strata:
+            dims, values = ("time", "stratum", *output.dims), records["by_stratum"][name]
+            variables[f"{name}_by_stratum"] = (dims, values, {"long_name": output.label})
     for name in results.metric_names(game):
         variables[name] = ((), outcome.metrics[name], results.metric_attributes(name))
     final = np.maximum([outcome.final[state] for state in game.states], 0)
@@ -104,7 +114,11 @@ def labelled(
     if outcome.triggered:
         variables["triggered"] = (("time", "trigger"), np.column_stack(outcome.triggered) * 1.0)
         coordinates["trigger"] = np.arange(1, len(outcome.triggered) + 1)
-    if game.places:
+    if strata:
+        variables |= results.stratum_metrics(outcome.by_stratum, game)
+        variables["stratum_size"] = "stratum", scenario.settings["strata"]["sizes"]
+        coordinates["stratum"] = list(strata.names)
+    elif game.places:
         used = {dimension for dims, *_ in variables.values() for dimension in np.atleast_1d(dims)}
         along_places = sorted(used - set(coordinates))
         coordinates |= {str(dimension): list(game.places.labels) for dimension in along_places}
@@ -120,7 +134,7 @@ def policy_table(
     actions: Sequence[str],
     policy: Mapping[str, np.ndarray],
 ) -> np.ndarray:
-    """A stack of policies along (..., row, action), with 0 for actions off a row's menu."""
+    """Policies along (..., row, action), with 0 off a row's menu, and no empty menus."""
     blocks = [
         policy[group] if game.places else policy[group][..., None, :] for group in game.groups
     ]
@@ -128,8 +142,8 @@ def policy_table(
     column = {action: position for position, action in enumerate(actions)}
     table = np.zeros((*rows.shape[:-1], len(actions)))
     for row, menu in enumerate(menus.values()):
-        table[..., row, [column[action] for action in menu]] = rows[..., row, : len(menu)]
-    return table
+        table[..., row, [column[action] for action in menu]] = rows[..., row, game.columns(menu)]
+    return table[..., [bool(menu) for menu in menus.values()], :]
 
 
 def join_runs(runs: Mapping[str, xr.Dataset]) -> xr.Dataset:

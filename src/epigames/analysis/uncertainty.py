@@ -7,10 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from epigames.analysis.points import sobol_points
-from epigames.engine.address import Address
+from epigames.engine.address import BY_SETTING, Address
 from epigames.errors import InputError
 from epigames.model.domains import ArrayOf, Number, checked
-from epigames.scenario import posterior
+from epigames.model.strata.strata import unlabelled
+from epigames.scenario import by_stratum, posterior
 from epigames.scenario.changes import same
 from epigames.scenario.fitting import free_number, leaves
 from epigames.scenario.ranges import Range
@@ -42,11 +43,19 @@ def spans(scenario: Scenario, given: Mapping[str, Any] | None = None) -> list[Ra
 def usual_ranges(scenario: Scenario) -> dict[str, tuple[float, float]]:
     ranges = {}
     for name, parameter in scenario.game.parameters().items():
-        interval, value = parameter.interval, getattr(scenario.game, name)
-        if interval and not interval.whole and isinstance(value, float) and value:
-            reach = USUAL_SPREAD * abs(interval.high - value if interval.open_high else value)
-            ends = np.clip([value - reach, value + reach], interval.low, interval.high)
-            ranges[f"parameters.{name}"] = tuple(ends.tolist())
+        interval, given, key = (
+            parameter.interval,
+            getattr(scenario.game, name),
+            f"parameters.{name}",
+        )
+        values = {key: given}
+        if (names := scenario.schema.names) and interval and np.ndim(given):
+            values = {f"{key}@{n}": value for n, value in zip(names, given.tolist(), strict=True)}
+        for key, value in values.items():
+            if interval and not interval.whole and isinstance(value, float) and value:
+                reach = USUAL_SPREAD * abs(interval.high - value if interval.open_high else value)
+                ends = np.clip([value - reach, value + reach], interval.low, interval.high)
+                ranges[key] = tuple(ends.tolist())
     return ranges
 
 
@@ -101,10 +110,12 @@ def applied(draws: Columns, baseline: Scenario, side: Scenario) -> Columns:
     Every value of a drawn setting, a variant's or a change's too, moves in proportion with the
     baseline's. So a measure that is lifted returns to the drawn value, and a halving stays one.
     """
-    columns, changes = {}, side["change"] or ()
-    for key, column in draws.items():
-        if Address.of(key).table:
-            continue
+    columns: Columns = {}
+    changes = side["change"] or ()
+    own = {key: column for key, column in draws.items() if not Address.of(key).table}
+    if names := baseline.schema.names or side.schema.names:
+        columns, own = _by_stratum(own, baseline, side, names), {}
+    for key, column in own.items():
         interval: Any = baseline.schema.interval(key)
         values = {
             f"change.{n}.{key}": c.values[key] for n, c in enumerate(changes, 1) if key in c.values
@@ -122,7 +133,7 @@ def applied(draws: Columns, baseline: Scenario, side: Scenario) -> Columns:
         table, entry, name = Address.of(key)
         if table == "change" and entry in places:
             columns[f"change.{places[entry]}.{name}"] = column
-        elif table == "series" and _same_series(baseline, side, entry):
+        elif table in BY_SETTING and _same_entry(baseline, side, table, entry):
             columns[key] = column
     return columns
 
@@ -130,18 +141,48 @@ def applied(draws: Columns, baseline: Scenario, side: Scenario) -> Columns:
 def unshared_scales(baseline: Scenario, side: Scenario) -> list[str]:
     """The drawn scales that do not reach one side, where the parameter follows another series."""
     addresses = map(baseline.address, _posterior(baseline))
-    own = [a for a in addresses if a.table == "series" and a.entry in (side["series"] or ())]
-    return [str(address) for address in own if not _same_series(baseline, side, address.entry)]
+    own = [
+        a for a in addresses if a.table in BY_SETTING and a.entry in side.settings.get(a.table, ())
+    ]
+    return [str(a) for a in own if not _same_entry(baseline, side, a.table, a.entry)]
 
 
-def _same_series(one: Scenario, other: Scenario, key: str) -> bool:
-    first, second = ((side["series"] or {}).get(key, {}) | {"notes": []} for side in (one, other))
-    return toml_value(first) == toml_value(second)
+def _same_entry(one: Scenario, other: Scenario, table: str, key: str) -> bool:
+    ours, theirs = (s.settings.get(table, {}).get(key, {}) | {"notes": []} for s in (one, other))
+    return toml_value(ours) == toml_value(theirs)
+
+
+def _by_stratum(draws: Columns, baseline: Scenario, side: Scenario, names: Any) -> Columns:
+    """`applied`, for each stratum alone."""
+    columns = {}
+    for key in dict.fromkeys(map(unlabelled, draws)):
+        usual, interval = baseline[key], baseline.schema.interval(key)
+        own = {k: c for k, c in draws.items() if unlabelled(k) == key}
+        is_one = not np.ndim(usual) and list(own) == [key]
+        if not is_one and side.schema.names != baseline.schema.names:
+            raise InputError(f"{key} is drawn by stratum, so both sides need the same strata.")
+        drawn = own[key][:, None] if is_one else np.nan_to_num(np.array(usual, float))
+        for name, column in () if is_one else by_stratum.widest_first(own, names).items():
+            drawn = np.where(by_stratum.members(name, names), column[:, None], drawn)
+        values = {
+            f"change.{number}.{name}": value
+            for number, change in enumerate(side["change"] or (), 1)
+            for name, value in change.values.items()
+            if unlabelled(name) == key
+        }
+        for name, value in {key: side[key], **values}.items():
+            moved = np.broadcast_to(drawn, np.broadcast_shapes(drawn.shape, np.shape(value)))
+            if not same(value, usual) and None not in (np.ravel(value)[0], np.ravel(usual)[0]):
+                other = value if interval.whole else _in_proportion(value, usual, drawn, interval)  # type: ignore[arg-type, union-attr]
+                moved = np.where(value == usual, drawn, other)
+            elif not same(value, usual):
+                continue
+            columns[name] = moved[:, 0] if moved.shape[1] == 1 else moved
+    return columns
 
 
 def _in_proportion(value: float, usual: float, draws: np.ndarray, interval: Number) -> np.ndarray:
     origin = interval.high if interval.open_high else 0.0
-    if usual == origin:
-        return np.clip(value + draws, interval.low, interval.high)
-    moved = origin + (value - origin) * (draws - origin) / (usual - origin)
-    return np.clip(moved, interval.low, interval.high)
+    at_origin = usual == origin
+    moved = origin + (value - origin) * (draws - origin) / np.where(at_origin, 1, usual - origin)
+    return np.clip(np.where(at_origin, value + draws, moved), interval.low, interval.high)

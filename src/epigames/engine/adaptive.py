@@ -45,7 +45,7 @@ class Adaptive(Stepper):
 
         def watch(tally: Tally, path: Any, t0: Array, t1: Array) -> Tally:
             def infected(t: Array) -> Array:
-                return model.infected(unravel(path.evaluate(t))[0])
+                return model.prevalences(unravel(path.evaluate(t))[0])
 
             tally = tally.with_peak(*_highest(infected, t0, t1))
             return tally.with_faults(self.faults(model, unravel(path.evaluate(t1))[0]))
@@ -122,11 +122,21 @@ def _highest(curve: Callable[[Array], Array], t0: Array, t1: Array) -> tuple[Arr
     """The top of a curve over one step, and its time: the best of a grid, refined by a parabola."""
     times = jnp.linspace(t0, t1, 9)
     heights = jax.vmap(curve)(times)
+    if heights.ndim == 1:
+        return _refined(heights, times, curve)
+    # Evaluating the whole state again at each stratum's own vertex would cost too much.
+    whole = _refined(heights[:, 0], times, lambda t: curve(t)[0])
+    each = jax.vmap(lambda own: _refined(own, times, None), 1)(heights[:, 1:])
+    return jax.tree.map(jnp.append, whole, each)
+
+
+def _refined(heights: Array, times: Array, curve: Any) -> tuple[Array, Array]:
     best = jnp.argmax(heights)
     middle = jnp.clip(best, 1, len(times) - 2)
     before, at, after = heights[middle - 1], heights[middle], heights[middle + 1]
     bend = before - 2 * at + after
     shift = jnp.where(bend < 0, (before - after) / (2 * jnp.where(bend < 0, bend, -1)), 0)
-    vertex = jnp.clip(times[middle] + shift * (times[1] - times[0]), t0, t1)
-    top = curve(vertex)
+    vertex = jnp.clip(times[middle] + shift * (times[1] - times[0]), times[0], times[-1])
+    shift = jnp.clip(shift, -middle, len(times) - 1 - middle)
+    top = curve(vertex) if curve else at + shift * (after - before + shift * bend) / 2
     return jnp.maximum(top, heights[best]), jnp.where(top > heights[best], vertex, times[best])

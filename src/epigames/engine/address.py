@@ -3,6 +3,9 @@
 import re
 from typing import Any, NamedTuple
 
+BY_SETTING = ("series", "cycle")
+"""The tables whose entries go by the setting that they move, and not by number."""
+
 
 class Address(NamedTuple):
     """A key, taken apart. `str` puts it together again.
@@ -13,6 +16,8 @@ class Address(NamedTuple):
     | `change.2.learning.rate`               | change  | 2                       | `learning.rate` |
     | `trigger.1.on`                         | trigger | 1                       | `on`            |
     | `series.parameters.contact_cost.scale` | series  | parameters.contact_cost | `scale`         |
+
+    A setting's name may end in a label, as `parameters.recovery@old` does, for some strata alone.
     """
 
     table: str
@@ -22,9 +27,9 @@ class Address(NamedTuple):
     @classmethod
     def of(cls, key: str) -> "Address":
         table, dot, rest = key.partition(".")
-        if not dot or table not in ("change", "trigger", "series"):
+        if not dot or table not in ("change", "trigger", *BY_SETTING):
             return cls("", None, key)
-        entry, _, name = rest.rpartition(".") if table == "series" else rest.partition(".")
+        entry, _, name = rest.rpartition(".") if table in BY_SETTING else rest.partition(".")
         return cls(table, int(entry) if re.fullmatch("[1-9][0-9]{0,8}", entry) else entry, name)
 
     def __str__(self) -> str:

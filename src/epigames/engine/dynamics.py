@@ -1,7 +1,8 @@
 """A game and a learning rule, coupled."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
@@ -9,10 +10,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from epigames.engine.hooks import SwitchHooks
-from epigames.errors import InputError
+from epigames.errors import InputError, unknown
 from epigames.model.game import Game, Policy, Shares
 from epigames.model.learning.rule import Menu, Rule
 from epigames.model.parameters import keyed, table
+from epigames.model.strata.strata import Strata, differing, in_each_stratum, unlabelled
+from epigames.model.strata.stratified import strata_of
+
+T = TypeVar("T")
 
 
 class SocialState(NamedTuple):
@@ -38,16 +43,47 @@ class Model(eqx.Module):
     game: Game
     rule: Rule
 
+    @property
+    def strata(self) -> Strata | None:
+        return strata_of(self.game)
+
     def with_values(self, values: Mapping[str, Any]) -> "Model":
-        """A copy with other values, by full key (`parameters.discount`, `learning.rate`)."""
+        """A copy with other values, by full key (`learning.rate`, `parameters.recovery@old`)."""
+        game: Any = self.game
+        if self.strata:
+            own = self.settings()
+            values = self.strata.folded(
+                own, {k: v for k, v in values.items() if unlabelled(k) in own}
+            )
+            game = dataclasses.replace(game, strata=self.strata.with_open(table("open", values)))
         return Model(
-            self.game.with_values(table("parameters", values)),
+            game.with_values(table("parameters", values)),
             self.rule.with_values(table("learning", values)),
         )
 
     def settings(self) -> dict[str, Any]:
         """Every value, by full key."""
-        return keyed("parameters", self.game.settings()) | keyed("learning", self.rule.settings())
+        own = keyed("parameters", self.game.settings()) | keyed("learning", self.rule.settings())
+        return own | keyed("open", self.strata.open if self.strata else {})
+
+    def by_stratum(self, function: Callable[["Model", SocialState], T], state: SocialState) -> T:
+        """What `function` gives for each stratum, as if it were a population of its own."""
+
+        def one(game: Game, values: dict[str, Any], own: SocialState) -> T:
+            return function(Model(game, self.rule.with_values(values)), own)
+
+        stratified: Any = self.game
+        return stratified.each(one, differing(self.rule), state._replace(crowd=None))
+
+    def revised(self, method: str, mass: Array, menu: Menu, *step: Any) -> Array:
+        """Call one of the rule's methods. With strata, each has its own rate and rationality."""
+        if not self.strata:
+            return getattr(self.rule, method)(mass, menu, *step)
+
+        def one(rule: Rule, mass: Array, policy: Array, payoffs: Array) -> Array:
+            return getattr(rule, method)(mass, Menu(policy, payoffs, menu.available[0]), *step)
+
+        return in_each_stratum(one, self.rule, mass, menu.policy, menu.payoffs)
 
     def policy(self, state: SocialState) -> Policy:
         return {group: self.rule.decode(rows) for group, rows in state.behaviour.items()}
@@ -61,7 +97,7 @@ class Model(eqx.Module):
         drift = self.game.drift(state.shares, policy)
         return SocialState(
             self._with_carried(drift, state, lambda g, mass: self.rule.flow(mass, menus[g])),
-            {group: self.rule.drift(state.behaviour[group], menus[group]) for group in menus},
+            {group: self.revised("drift", state.behaviour[group], menus[group]) for group in menus},
             None if state.estimate is None else self.game.drift(state.estimate, policy),
         )
 
@@ -78,34 +114,55 @@ class Model(eqx.Module):
 
         return SocialState(
             self._with_carried(stepped(state.shares), state, switching),
-            {g: self.rule.advance(state.behaviour[g], menus[g], step) for g in menus},
+            {g: self.revised("advance", state.behaviour[g], menus[g], step) for g in menus},
             None if state.estimate is None else stepped(state.estimate),
         )
 
     def menus(self, state: SocialState) -> tuple[Policy, dict[str, Menu]]:
         """The policy, and what each group sees when it revises."""
-        policy, available = self.policy(state), self.game.available()
+        policy, available = self.policy(state), self.game.available_to
         payoffs = self.game.payoffs(state.believed, policy)
-        return policy, {g: Menu(rows, payoffs[g], available) for g, rows in policy.items()}
+        return policy, {g: Menu(rows, payoffs[g], available(g)) for g, rows in policy.items()}
 
     def infected(self, state: SocialState) -> Array:
         """The share of the population in any infectious state."""
         census = self.game.census(state.shares, self.policy(state))
         return jnp.sum(sum(census[name] for name in self.game.infectious))
 
+    def prevalences(self, state: SocialState) -> Array:
+        """`infected`, followed by the same in each stratum. Without strata it is one number."""
+        whole = self.infected(state)
+        return jnp.append(whole, self.by_stratum(Model.infected, state)) if self.strata else whole
+
     def observe(self, state: SocialState) -> dict[str, Array]:
         """The game's outputs, with the two that every game has."""
         game, policy = self.game, self.policy(state)
-        observed = game.observe(state.shares, policy)
+        observed = game.observe(state.shares, game.seen(policy))
         if set(observed) != set(game.outputs):
             raise InputError(f"observe() of '{game.name}' must return what `outputs` declares.")
         if state.estimate is not None:
-            believed = game.observe(state.estimate, policy)
+            believed = game.observe(state.estimate, game.seen(policy))
             observed |= {name: believed[name] for name, o in game.outputs.items() if o.believed}
         return observed | {
             "new_infections": self._new_infections(state.shares, policy),
             "reward": game.mean_reward(state.shares, policy),
         }
+
+    def quantity(self, name: str, state: SocialState, kind: str = "quantity") -> Array:
+        """One of the `quantities`. As `infected@old`, it is per person of those strata."""
+        if not self.strata:
+            found = self.quantities(state)
+            if name not in found:
+                raise unknown(kind, name, found)
+            return found[name]
+        each = self.by_stratum(
+            lambda model, own: model.quantity(unlabelled(name), own, kind), state
+        )
+        people = self.strata.shares * self.strata.members(name)
+        for group, states in self.game.groups.items():
+            if name.startswith(f"policy.{group}."):  # of the group's people; of all, if it has none
+                people *= sum(state.shares[member] for member in states) + 1e-200
+        return people @ each / people.sum()
 
     def quantities(self, state: SocialState) -> dict[str, Array]:
         """All that can be observed, by name: flows, outputs, states, and `policy.GROUP.ACTION`."""
@@ -118,7 +175,10 @@ class Model(eqx.Module):
         if game.available().size <= 100:
             rows = jnp.vstack([game.recorded_policy(policy)[group] for group in game.groups])
             for row, (label, actions) in zip(rows, game.recorded_menus().items(), strict=True):
-                found |= {f"policy.{label}.{action}": row[i] for i, action in enumerate(actions)}
+                found |= {
+                    f"policy.{label}.{action}": row[column]
+                    for action, column in zip(actions, game.columns(actions), strict=True)
+                }
         return {name: jnp.sum(value) for name, value in found.items()}
 
     def _with_carried(self, shares: Shares, state: SocialState, revise: Any) -> Shares:

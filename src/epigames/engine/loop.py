@@ -34,7 +34,7 @@ class Legs(NamedTuple):
             for driver in problem.drivers.values()
         )
         cuts = [*saved, *(problem.stepper.tick(float(day)) for days in moves for day in days)]
-        if problem.triggers:
+        if problem.triggers or problem.cycles:
             last_day = int(problem.stepper.day(problem.end))
             cuts += map(problem.stepper.tick, range(last_day + 1))
         ticks = np.unique(np.concatenate([changes, [problem.end], np.array(cuts, changes.dtype)]))
@@ -51,6 +51,7 @@ class Outcome(NamedTuple):
     Attributes:
         metrics: One number each, under names such as `peak_infected`.
         final: The last share of each state, all places together.
+        by_stratum: Both, as `final_S` and so on, per person of each stratum.
         faults: Why the numbers cannot be trusted, if any of them is set.
         records: What `record` returned at the start of each leg.
         triggered: For each trigger, whether its measure is in force on each leg.
@@ -58,6 +59,7 @@ class Outcome(NamedTuple):
 
     metrics: dict[str, Array]
     final: dict[str, Array]
+    by_stratum: dict[str, Array]
     faults: Faults
     state: SocialState
     records: Any
@@ -77,11 +79,16 @@ def run(
             if timeline.resets is not None:
                 reset = stepper.reset(problem.model, state, problem.initial_policy(), leg.start)
                 state = _select(timeline.resets_at(leg.start), reset, state)
-            signals = signals.updated(problem.triggers, model, state, problem.whole_day(leg.start))
-            model = signals.applied(problem.triggers, model)
+
+            def in_force(signals: Signals, model: Model) -> Model:
+                return problem.in_season(signals.applied(problem.triggers, model), leg.start)
+
+            day = problem.whole_day(leg.start)
+            signals = signals.updated(problem.triggers, in_force(signals, model), state, day)
+            model = in_force(signals, model)
             tally = tally.with_faults(unmet(problem.requirements(model)))
             tally = tally.with_faults(stepper.faults(model, state))
-            tally = tally.with_peak(model.infected(state), stepper.day(leg.start))
+            tally = tally.with_peak(model.prevalences(state), stepper.day(leg.start))
             recorded = None if record is None else record(model, state)
             state, tally = stepper.advance(model, state, tally, leg.start, leg.end)
             return (state, tally, signals), (recorded, signals.in_force)
@@ -91,23 +98,43 @@ def run(
     first = (start, _empty_tally(problem, start), Signals.silent(problem.triggers))
     (state, tally, _), (records, triggered) = jax.lax.scan(travel, first, legs)
 
-    metrics = {"peak_infected": tally.peak, "peak_day": tally.peak_day, **tally.totals}
-    metrics["welfare"] /= stepper.day(problem.end)
+    peaks, totals = {"peak_infected": tally.peak, "peak_day": tally.peak_day}, dict(tally.totals)
+    totals["welfare"] /= stepper.day(problem.end)
+    metrics, by_stratum = peaks | totals, {}
+    if strata := problem.model.strata:
+        metrics = {k: x[0] for k, x in peaks.items()} | jax.tree.map(strata.overall, totals)
+        by_stratum = {k: x[1:] for k, x in peaks.items()} | totals
+        by_stratum |= {f"final_{name}": share for name, share in state.shares.items()}
     census = problem.model.game.census(state.shares, problem.model.policy(state))
     finite = jnp.array([jnp.isfinite(x).all() for x in jax.tree.leaves((state, metrics, records))])
     faults = tally._replace(faults=tally.faults | {NOT_FINITE: jnp.array(False)})
     faults = faults.with_faults({NOT_FINITE: ~finite.all()})
-    return Outcome(metrics, jax.tree.map(jnp.sum, census), faults.faults, state, records, triggered)
+    final = jax.tree.map(jnp.sum, census)
+    return Outcome(metrics, final, by_stratum, faults.faults, state, records, triggered)
+
+
+def model_at(
+    problem: Problem, tick: Any, triggered: list[Array], use: Callable[[Model], Any]
+) -> Any:
+    """`use` the model as a run had it at a tick, given which triggers were in force."""
+
+    def under(model: Model) -> Any:
+        return use(
+            problem.in_season(Signals.held(triggered).applied(problem.triggers, model), tick)
+        )
+
+    return problem.timeline.apply(problem.timeline.period_at(tick), problem.driven(tick), under)
 
 
 def _empty_tally(problem: Problem, start: SocialState) -> Tally:
     model = problem.model
     watched = zeros_like(problem.stepper.faults, model, start)
     watched |= dict.fromkeys(unmet(problem.requirements(model)), jnp.array(False))
+    zeros = zeros_like(Model.prevalences, model, start)
     return Tally(
         totals=zeros_like(summands, model, start),
-        peak=jnp.array(-1.0, dtype=float),
-        peak_day=jnp.zeros(()),
+        peak=zeros - 1,
+        peak_day=zeros,
         faults=watched | unmet(problem.start_requirements()),
     )
 

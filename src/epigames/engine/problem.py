@@ -8,12 +8,15 @@ import equinox as eqx
 import jax.numpy as jnp
 
 from epigames.engine.address import Address
+from epigames.engine.cycles import Cycle
 from epigames.engine.dynamics import Model, SocialState
 from epigames.engine.steppers import Stepper
 from epigames.engine.timeline import Timeline
 from epigames.engine.triggers import Trigger
+from epigames.model.domains import NONNEGATIVE
 from epigames.model.game import Game, Policy, Shares
 from epigames.model.parameters import table
+from epigames.model.strata.strata import unlabelled
 
 
 class Driver(NamedTuple):
@@ -43,30 +46,42 @@ class Problem(eqx.Module):
     end: Any
     drivers: dict[str, Driver]
     triggers: tuple[Trigger, ...]
+    cycles: dict[str, Cycle]
     evenness: Any = None
 
     def with_values(self, values: Mapping[str, Any]) -> "Problem":
         """An unchecked copy with other numbers, by `Address`, such as `initial.A`."""
         timeline, days = self.timeline, {}
-        triggers, drivers = list(self.triggers), dict(self.drivers)
-        for key, value in values.items():
+        triggers, drivers, cycles = list(self.triggers), dict(self.drivers), dict(self.cycles)
+        strata = self.model.strata
+        for key, value in strata.widest_first(values) if strata else values.items():
             match Address.of(key):
                 case "change", number, "day":
                     days[number] = value
                 case "change", number, name:
-                    timeline = timeline.with_value(number, name, value)
+                    members = strata.members(name) if strata and "@" in name else True
+                    timeline = timeline.with_value(number, unlabelled(name), value, members)
                 case "trigger", n, name:
                     triggers[n - 1] = dataclasses.replace(triggers[n - 1], **{name: value})
                 case "series", setting, "scale" if setting in drivers:
                     drivers[setting] = drivers[setting]._replace(scale=value)
+                case "cycle", setting, name if setting in cycles:
+                    cycles[setting] = cycles[setting]._replace(**{name: value})
+
+        def start(name: str, own: dict[str, Any], fallback: dict[str, Any]) -> dict[str, Any]:
+            given = table(name, values)
+            return own | (strata.folded(fallback | own, given) if strata else given)
+
+        initial = start("initial", self.initial, {})
         return dataclasses.replace(
             self,
             timeline=timeline.with_days(days, self.stepper.traced_tick),
             triggers=tuple(triggers),
             drivers=drivers,
+            cycles=cycles,
             model=self.model.with_values(values),
-            initial=self.initial | table("initial", values),
-            estimate=self.estimate | table("estimate", values),
+            initial=initial,
+            estimate=start("estimate", self.estimate, initial),
         )
 
     def driven(self, tick: Any) -> Model:
@@ -75,18 +90,28 @@ class Problem(eqx.Module):
         today = {key: jnp.asarray(driver.daily)[day] for key, driver in self.drivers.items()}
         scaled = {key: self.drivers[key].scale * jnp.nan_to_num(x) for key, x in today.items()}
         return self.model.with_values(
-            {k: jnp.where(jnp.isnan(today[k]), own[k], x) for k, x in scaled.items()}
+            {k: jnp.where(jnp.isnan(today[k]), own[unlabelled(k)], x) for k, x in scaled.items()}
         )
+
+    def in_season(self, model: Model, tick: Any) -> Model:
+        """The model with each cycle's factor on the values that hold otherwise."""
+        for key, cycle in self.cycles.items():
+            value = model.settings()[unlabelled(key)] * cycle.factor(self.whole_day(tick))
+            model = model.with_values({key: value})
+        return model
 
     def whole_day(self, tick: Any) -> Any:
         return jnp.floor(self.stepper.day(tick) + 1e-9).astype(int)
 
     def initial_policy(self) -> Policy:
-        policy = self.model.game.initial_policy()
+        game = self.model.game
+        policy = game.initial_policy()
+        if idle := [group for group, menu in game.own_menus.items() if not menu]:
+            policy = policy | {group: Game.initial_policy(game)[group] for group in idle}
         given = {g: jnp.where(jnp.isnan(rows), policy[g], rows) for g, rows in self.policy.items()}
         if self.evenness is None:
             return policy | given
-        even = Game.initial_policy(self.model.game)
+        even = Game.initial_policy(game)
         return {g: rows + self.evenness * (even[g] - rows) for g, rows in (policy | given).items()}
 
     def start(self) -> SocialState:
@@ -113,6 +138,9 @@ class Problem(eqx.Module):
             for number, trigger in enumerate(self.triggers, 1)
             if trigger.off is not None
         }
+        for group in (game := self.model.game).own_menus:
+            unused = game.available_to(group) | (self.initial_policy()[group] == 0)
+            ordered[f"initial_policy() must keep {group} within its `choices`"] = unused
         return ordered | {
             f"The shares in [{name}] must add up to at most 1": sum(shares.values()) <= 1 + 1e-12
             for name, shares in tables.items()
@@ -121,9 +149,11 @@ class Problem(eqx.Module):
     def requirements(self, model: Model) -> dict[str, Any]:
         """What the model of each period must meet."""
         own = model.game.requirements() | model.rule.requirements()
-        for key in self.drivers:
-            home, _, name = key.partition(".")
-            part = model.game if home == "parameters" else model.rule
-            interval: Any = part.parameters()[name].interval
-            own[f"The series must keep {name} {interval}"] = interval.contains(getattr(part, name))
+        for mover, keys in {"series": [*self.drivers], "cycle": [*self.cycles]}.items():
+            for key in map(unlabelled, keys):
+                home, _, name = key.partition(".")
+                part = model.game if home == "parameters" else model.rule
+                interval: Any = NONNEGATIVE if home == "open" else part.parameters()[name].interval
+                value = model.settings()[key]
+                own[f"The {mover} must keep {name} {interval}"] = interval.contains(value)
         return own | self.stepper.requirements(model)

@@ -38,7 +38,12 @@ def any_fault(faults: Faults) -> Array:
 
 
 def summands(model: Model, state: SocialState) -> dict[str, Array]:
-    """The daily rates whose sums over the run are metrics, under those metrics' names."""
+    """The daily rates whose sums over the run are metrics, under those metrics' names.
+
+    With strata they are per person of each.
+    """
+    if model.strata:
+        return model.by_stratum(summands, state)
     observed = model.observe(state)
     own = {o.total: observed[name].sum() for name, o in model.game.outputs.items() if o.total}
     return {"total_infections": observed["new_infections"], "welfare": observed["reward"], **own}

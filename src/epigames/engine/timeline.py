@@ -35,7 +35,8 @@ class Timeline(eqx.Module):
     rows. Of those that start at one tick, all but the last are empty.
 
     Attributes:
-        sets: For each parameter that some change sets, the rows that do.
+        sets: For each parameter that some change sets, the rows that do. Where a change leaves
+            some strata as they are, which its value shows by NaN, also by stratum.
         values: For each numeric one, its value in every row.
         options: For each that alters the model's structure, such as a belief, a code in every
             row. Equal values have equal codes.
@@ -62,7 +63,7 @@ class Timeline(eqx.Module):
         own, events = model.settings(), sorted(events, key=lambda event: event.number)
         names = sorted({name for event in events for name in event.values})
         columns = {name: [event.values.get(name, own[name]) for event in events] for name in names}
-        sets = {name: np.array([name in event.values for event in events]) for name in names}
+        sets = {name: _rows_that_set(name, events) for name in names}
         days, ticks = np.array([e.day for e in events]), np.array([e.tick for e in events])
         resets = np.array([event.reset_behaviour for event in events])
         starts, sources = _periods(np, days, ticks, sets)
@@ -98,12 +99,14 @@ class Timeline(eqx.Module):
             sources=sources,
         )
 
-    def with_value(self, number: int, key: str, value: Any) -> "Timeline":
-        """A copy in which one change gives `key` another value."""
+    def with_value(self, number: int, key: str, value: Any, strata: Any = True) -> "Timeline":
+        """A copy in which one change gives `key` another value, for these strata or for all."""
         if key not in self.values:  # a setting of another learning rule
             return self
         old = self.values[key]
+        old = old[:, None] if old.ndim == 1 and np.ndim(strata) + np.ndim(value) else old
         chosen = (self.numbers == number).reshape(-1, *[1] * (old.ndim - 1))
+        chosen = chosen & strata[None] if np.ndim(strata) else chosen
         return dataclasses.replace(self, values=self.values | {key: jnp.where(chosen, value, old)})
 
     def with_days(self, moved: Mapping[int, Any], tick: Callable[[Any], Any]) -> "Timeline":
@@ -128,7 +131,7 @@ class Timeline(eqx.Module):
         own = model.settings()
         row = {name: jnp.asarray(rows)[period] for name, rows in self.sources.items()}
         numeric = {
-            name: jnp.where(row[name] > 0, jnp.asarray(values)[row[name]], own[name])
+            name: jnp.where(row[name] > 0, _picked(jnp.asarray(values), row[name]), own[name])
             for name, values in self.values.items()
         }
         matches = jnp.ones(len(self.forms), bool)
@@ -144,11 +147,29 @@ class Timeline(eqx.Module):
 def _periods(xp: Any, days: Any, ticks: Any, sets: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
     """`starts` and `sources`, by NumPy or by JAX, once before the run."""
     order = xp.argsort(days, stable=True)
-    periods = xp.arange(len(order))
-    return ticks[order], {
-        name: order[xp.maximum.accumulate(xp.where(xp.asarray(rows)[order], periods, 0))]
-        for name, rows in sets.items()
-    }
+    sources = {}
+    for name, rows in sets.items():
+        periods = xp.arange(len(order)).reshape(-1, *[1] * (rows.ndim - 1))
+        sources[name] = order[xp.maximum.accumulate(xp.where(xp.asarray(rows)[order], periods, 0))]
+    return ticks[order], sources
+
+
+def _rows_that_set(name: str, events: Sequence[Event]) -> np.ndarray:
+    values: list[Any] = [event.values.get(name) for event in events]
+    rows = [
+        ~np.isnan(v) if is_partial(v) else name in e.values
+        for v, e in zip(values, events, strict=True)
+    ]
+    return np.stack(np.broadcast_arrays(*rows))
+
+
+def _picked(values: Array, row: Array) -> Array:
+    return values[row, jnp.arange(len(row))] if row.ndim else values[row]
+
+
+def is_partial(value: Any) -> bool:
+    """Whether a change's value is for some strata only."""
+    return isinstance(value, np.ndarray) and bool(np.isnan(value).any())
 
 
 def is_numeric(value: Any) -> bool:

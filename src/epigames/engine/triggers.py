@@ -8,7 +8,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from epigames.engine.dynamics import Model, SocialState
-from epigames.errors import unknown
 
 
 class Trigger(eqx.Module):
@@ -31,6 +30,10 @@ class Signals(NamedTuple):
     recent: tuple[Array, ...]
 
     @classmethod
+    def held(cls, in_force: Sequence[Array]) -> "Signals":
+        return cls(jnp.array(-1, int), tuple(jnp.atleast_1d(active) for active in in_force))
+
+    @classmethod
     def silent(cls, triggers: Sequence[Trigger]) -> "Signals":
         return cls(jnp.array(-1, int), tuple(jnp.zeros(t.delay + 1, bool) for t in triggers))
 
@@ -41,23 +44,20 @@ class Signals(NamedTuple):
     def applied(self, triggers: Sequence[Trigger], model: Model) -> Model:
         """The model with the measures in force. A later trigger wins over an earlier one."""
         for trigger, active in zip(triggers, self.in_force, strict=True):
-            own = model.settings()
-            model = model.with_values(
-                {k: jnp.where(active, v, own[k]) for k, v in trigger.values.items()}
-            )
+            own, values = model.settings(), trigger.values
+            values = model.strata.folded(own, values) if model.strata else values
+            model = model.with_values({k: jnp.where(active, v, own[k]) for k, v in values.items()})
         return model
 
     def updated(
         self, triggers: Sequence[Trigger], model: Model, state: SocialState, day: Array
     ) -> "Signals":
-        """After a look at the state, which happens once a day."""
+        """After a look at the state, once a day, under the `model` that held until then."""
         if not triggers:
             return self
-        quantities, recent = self.applied(triggers, model).quantities(state), []
+        recent = []
         for trigger, signals in zip(triggers, self.recent, strict=True):
-            if trigger.quantity not in quantities:
-                raise unknown("quantity of a trigger:", trigger.quantity, quantities)
-            level = quantities[trigger.quantity]
+            level = model.quantity(trigger.quantity, state, "quantity of a trigger:")
             off = trigger.on if trigger.off is None else trigger.off
             signal = jnp.where(signals[0], level >= off, level > trigger.on)
             recent.append(jnp.where(day > self.day, jnp.append(signal, signals[:-1]), signals))

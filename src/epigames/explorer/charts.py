@@ -60,14 +60,23 @@ class Chart:
         taken = [
             label for label in now if max(now[label].mean(), np.mean(pinned.get(label, 0))) > RARE
         ]
-        colours = {label: colours[label] for label in taken or colours}
+        colours = {
+            label: colours[label] for label in ([] if "infected" in now else taken) or colours
+        }
         self._now.data = _rows(visit.now.run.time.values, now, colours)
         self._pinned.data = _rows(visit.pinned and visit.pinned.run.time.values, pinned, colours)
         self._measures.data = {"x": [c.day(scenario["start"]) for c in scenario["change"] or ()]}
 
 
 def epidemic(run: xr.Dataset) -> Curves:
-    return {"infected": run.infected.values}
+    """Of everybody; and of each stratum, or of some that are evenly spread among many."""
+    curves = {"infected": run.infected.values}
+    if "stratum" in run.dims:
+        count = run.sizes["stratum"]
+        some = np.linspace(0, count - 1, min(count, len(COLOURS) - 1)).round().astype(int)
+        for one in run.infected_by_stratum.isel(stratum=some).T:
+            curves[f"in {one.stratum.item()}"] = one.values
+    return curves
 
 
 def views(computed: Computed) -> list[tuple[str, str]]:

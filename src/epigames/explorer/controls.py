@@ -76,9 +76,11 @@ def keys_of(scenario: Scenario) -> dict[str, list[str]]:
     menus = [key for key in parameters if _options(key, declared[key])]
     given = [key for key in parameters if key not in menus and scenario[key] is not None]
     start = [key for key in declared if key.startswith("initial.") and scenario[key] is not None]
+    opening = [key for key in declared if key.startswith("open.")]
     return {
         "How people decide": [RULE, *menus, *learning],
         "The disease and the costs": given,
+        **({"Contacts": opening} if opening else {}),
         "The run": [*start, "days", "step"],
     }
 

@@ -39,7 +39,7 @@ class Distancing(MarkovGame):
     )
 
     def flows(self, shares: Shares, policy: Policy) -> Flows:
-        infection = jnp.array([self.transmission * shares["I"], 0])
+        infection = jnp.array([self.transmission * self.met(shares["I"]), 0])
         return {("S", "I"): infection, ("I", "S"): self.recovery}
 
     def rewards(self, shares: Shares, policy: Policy) -> dict[str, Array]:

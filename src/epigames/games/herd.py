@@ -134,6 +134,11 @@ class Herd(DegreeClassGame):
     def without_switching(self) -> Self:
         return self.with_values({"carry_infection": False}) if self.carry_infection else self
 
+    def next_generation(self, shares: Shares, policy: Policy) -> Array:
+        """It has rank 1, as all infection passes through Θ: Σ d·x·θ·(1 − I) / (γ·d̄)."""
+        exposed = {"S": shares["S"], "I": self.contagion() * shares["S"]}
+        return (self.link_infection(exposed, policy) / self.recovery).reshape(1, 1)
+
     def meetings(self, mean_degree: Any) -> Meetings:
         """As in (4), only one's own inactivity protects: an edge infects at the rate λ·(1 − s)."""
         return Meetings(self.transmission, 1 - self.inactivity, 1.0, self.recovery)

@@ -65,7 +65,7 @@ def infection_chance(game: Any, shares: Shares, policy: Policy) -> Array:
     """γ·β_π·d[I] with protection and β_π·d[I] without, where β_π = β_P·π[P|I] + β_U·π[U|I]."""
     protected, unprotected = policy["I"]
     beta = game.transmission_protected * protected + game.transmission_unprotected * unprotected
-    return beta * shares["I"] * jnp.array([game.protection_factor, 1])
+    return game.met(beta * shares["I"]) * jnp.array([game.protection_factor, 1])
 
 
 def daily_meetings(game: Any, mean_degree: Any) -> Meetings:

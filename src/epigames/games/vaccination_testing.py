@@ -10,7 +10,7 @@ from jax import Array
 from epigames.games.shared import five_states
 from epigames.games.shared.five_states import LIMIT, PER_CONTACT_LEVEL, FiveStates
 from epigames.model.game import Flows, Policy, Shares
-from epigames.model.individuals import Ration
+from epigames.model.individuals import Ration, served
 from epigames.model.outputs import Output, Panel
 from epigames.model.parameters import declare, discount_factor, nonnegative, probability
 
@@ -125,8 +125,8 @@ class VaccinationTesting(FiveStates):
     def served(self, shares: Shares, policy: Policy) -> tuple[Array, Array]:
         """The shares of the requests for doses and for tests that are met, (3) and (4)."""
         return (
-            _rationed(self.vaccine_supply, self.demand(VACCINATE, shares, policy)),
-            _rationed(self.test_supply, self.demand(TEST, shares, policy)),
+            served(self.vaccine_supply, self.overall(self.demand(VACCINATE, shares, policy))),
+            served(self.test_supply, self.overall(self.demand(TEST, shares, policy))),
         )
 
     def flows(self, shares: Shares, policy: Policy) -> Flows:
@@ -173,9 +173,3 @@ class VaccinationTesting(FiveStates):
             "testing_effective": tested * asks[TEST] * shares["A"],
             "testing_believed": tested * believes["A"],
         }
-
-
-def _rationed(supply: Any, demand: Array) -> Array:
-    """min(1, supply / demand). No supply serves nobody, even if nobody asks."""
-    short = demand > supply
-    return jnp.where(short, supply / jnp.where(short, demand, 1), jnp.where(supply > 0, 1.0, 0.0))

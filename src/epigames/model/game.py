@@ -69,9 +69,8 @@ class Game(Layout, Inherited):
     # The rest is optional.
 
     def initial_policy(self) -> Policy:
-        available = self.available()
-        even = jnp.asarray(available / available.sum(-1, keepdims=True))
-        return dict.fromkeys(self.groups, even)
+        menus = {group: self.available_to(group) for group in self.groups}
+        return {g: jnp.asarray(menu / menu.sum(-1, keepdims=True)) for g, menu in menus.items()}
 
     def observe(self, shares: Shares, policy: Policy) -> dict[str, Array]:
         """The quantities that `outputs` declares."""

@@ -17,13 +17,13 @@ class Hooks:
 
     def __getattribute__(self, name: str) -> Any:
         is_hook = name in vars(type(self)) and not name.startswith("_")
-        if is_hook and Hooks.answers(type(self.game), name):
+        if is_hook and Hooks.answers(self.game, name):
             return getattr(self.game, name)
         return super().__getattribute__(name)
 
     @staticmethod
     def answers(game: Any, name: str) -> bool:
-        """Whether a class of games has its own version of a hook."""
+        """Whether a game, or a class of games, has its own version of a hook."""
         member = inspect.getattr_static(game, name, _Default)
         is_default = member is _Default or isinstance(member, _Default)
         return not is_default and name not in game.parameters()
@@ -55,7 +55,7 @@ def _defaults(protocol: str, count: int) -> list[Any]:
 class Inherited:
     """Lets a released subclass of `Game` reach these defaults, as by `super().normalise(shares)`.
 
-    Nothing in epigames does, and new hooks do not belong here.
+    New hooks do not belong here.
     """
 
     [initial_fractions] = _defaults("scenario.defaults:StartHooks", 1)

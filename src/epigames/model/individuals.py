@@ -3,13 +3,18 @@
 import abc
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 
 class Ration(NamedTuple):
     """An action for which only so many people a day are served.
 
+    The game's flows under that action must carry the factor `served(supply, demand)`.
+
     Attributes:
+        action: The action by which people ask.
         supply: The parameter that gives how many, as a share of the population.
         taken: The output that counts everyone who is served.
         effective: The output that counts those who are served in one of the states `helps`.
@@ -20,6 +25,12 @@ class Ration(NamedTuple):
     taken: str
     effective: str
     helps: tuple[str, ...]
+
+
+def served(supply: Any, demand: Any) -> Array:
+    """The share of requests that are met: min(1, supply / demand). No supply serves nobody."""
+    short = demand > supply
+    return jnp.where(short, supply / jnp.where(short, demand, 1), jnp.where(supply > 0, 1.0, 0.0))
 
 
 class Meetings(NamedTuple):

@@ -1,12 +1,13 @@
 """The shape of a game's arrays, and their labels."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from jax import Array
 
+from epigames.errors import InputError, unknown
 from epigames.model.parameters import Declared
 
 Shares: TypeAlias = dict[str, Array]
@@ -25,7 +26,7 @@ class Places:
 
 
 class Layout(Declared):
-    """A game gives `states` and `actions`, and perhaps `groups`, as plain class attributes.
+    """A game gives `states` and `actions`, and perhaps `groups` and `choices`, as class attributes.
 
     Attributes:
         states: The states of health. People start in the first unless a scenario says otherwise.
@@ -50,6 +51,36 @@ class Layout(Declared):
         """Whether some people cannot tell which state they are in."""
         return False
 
+    @property
+    def own_menus(self) -> Mapping[str, tuple[str, ...]]:
+        """The game's `choices`: by group, the only actions that it has. They may be none."""
+        given = getattr(self, "choices", None)
+        # A released game may mean something else by that name.
+        if not isinstance(given, Mapping) or not _names_menus(given, self.groups, self.actions):
+            return {}
+        for group, menu in given.items():
+            if group not in self.groups:
+                raise unknown("group in `choices`:", group, self.groups)
+            if not isinstance(menu, tuple | list):
+                raise InputError(f"`choices` needs a tuple of actions for {group}.")
+            for action in set(menu) - set(self.actions):
+                raise unknown("action in `choices`:", action, self.actions)
+        return {group: tuple(a for a in self.actions if a in given[group]) for group in given}
+
+    def available_to(self, group: str) -> np.ndarray:
+        """Which entries of one group's policy may be used. Without a menu, the first stands in."""
+        if (menu := self.own_menus.get(group)) is None:
+            return self.available()
+        return self.available() & np.isin(self.actions, menu or self.actions[:1])
+
+    def seen(self, policy: Policy) -> Policy:
+        """The policy as a game's own code gets it: all 0 for a group without a menu."""
+        return {g: 0 * p if self.own_menus.get(g) == () else p for g, p in policy.items()}
+
+    def columns(self, menu: tuple[str, ...]) -> list[int]:
+        """Where the actions of one of the `menus` stand in their row of the policy."""
+        return [self.actions.index(a) if self.own_menus else i for i, a in enumerate(menu)]
+
     # Only a population that divides into places needs other answers than these.
 
     @property
@@ -58,7 +89,7 @@ class Layout(Declared):
 
     def menus(self) -> dict[str, tuple[str, ...]]:
         """Each row of the policy by its label, in order, with the labels of its actions."""
-        return dict.fromkeys(self.groups, self.actions)
+        return {group: self.own_menus.get(group, self.actions) for group in self.groups}
 
     def row_label(self, group: str, place: str) -> str:
         """What a group is called in one of the game's places."""
@@ -82,3 +113,10 @@ class Layout(Declared):
 
     def recorded_menus(self) -> dict[str, tuple[str, ...]]:
         return self.menus()
+
+
+def _names_menus(given: Mapping[Any, Any], groups: Collection[str], actions: Any) -> bool:
+    listed = [a for menu in given.values() if isinstance(menu, tuple | list) for a in menu]
+    return any(key in groups for key in given) or any(
+        isinstance(action, str) and action in actions for action in listed
+    )

@@ -24,6 +24,7 @@ class Parameter:
         assumed: The default is our choice, since the source does not state it.
         structural: It shapes the computation, so that a new value compiles anew.
         constant: It sets up the run, so that a `[[change]]` cannot alter it.
+        shared: It belongs to the whole population, as a supply does, and so to no stratum.
     """
 
     default: Any
@@ -33,6 +34,7 @@ class Parameter:
     assumed: bool = False
     structural: bool = False
     constant: bool = False
+    shared: bool = False
 
     def accept(self, key: str, value: Any) -> Any:
         if value is None and self.default is None:
@@ -53,14 +55,18 @@ def declare(default: Any, symbol: str, meaning: str, domain: Domain, **traits: b
     )
 
 
-def probability(default: float, symbol: str, meaning: str, *, assumed: bool = False) -> Any:
-    """Declare a parameter from 0 to 1."""
-    return declare(default, symbol, meaning, domains.PROBABILITY, assumed=assumed)
+def probability(
+    default: float, symbol: str, meaning: str, *, assumed: bool = False, shared: bool = False
+) -> Any:
+    """Declare a parameter from 0 to 1. A `shared` one, such as a supply, is one for all strata."""
+    return declare(default, symbol, meaning, domains.PROBABILITY, assumed=assumed, shared=shared)
 
 
-def nonnegative(default: float, symbol: str, meaning: str, *, assumed: bool = False) -> Any:
+def nonnegative(
+    default: float, symbol: str, meaning: str, *, assumed: bool = False, shared: bool = False
+) -> Any:
     """Declare a finite parameter of at least 0, such as a cost or a rate."""
-    return declare(default, symbol, meaning, domains.NONNEGATIVE, assumed=assumed)
+    return declare(default, symbol, meaning, domains.NONNEGATIVE, assumed=assumed, shared=shared)
 
 
 def discount_factor(default: float, *, assumed: bool = False) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from epigames.data.contacts.names import Names
 from epigames.engine.address import is_a_day
 from epigames.engine.dynamics import Model
 from epigames.engine.problem import Problem
@@ -14,34 +15,53 @@ from epigames.engine.timeline import Event, Timeline
 from epigames.errors import InputError, shown, within
 from epigames.model.domains import plain
 from epigames.model.game import Game
-from epigames.model.parameters import table
-from epigames.scenario import changes, defaults, series, start, triggers
+from epigames.model.parameters import keyed, table
+from epigames.model.strata.stratified import Stratified
+from epigames.scenario import by_stratum, changes, cycles, defaults, series, start, strata, triggers
 from epigames.scenario.schema import RULE, Schema
 
 MOST_STEPS = 10_000_000
+_OF_A_MODEL, _STARTS = ("parameters.", "learning.", "open."), ("initial.", "estimate.")
 
 
 def with_defaults(schema: Schema, given: Mapping[str, Any]) -> dict[str, Any]:
     """Every setting: the given ones, over the game's defaults, over the general ones."""
-    settings = defaults.default_settings(schema) | dict(given)
-    game = schema.game(**table("parameters", settings))
-    declared = settings[RULE].parameters()
-    rule = settings[RULE](**{k: v for k, v in table("learning", settings).items() if k in declared})
-    settings |= defaults.overridden_rows(game, given, settings)
-    return defaults.default_start(schema, game) | settings | Model(game, rule).settings()
+    settings = by_stratum.updated(defaults.default_settings(schema), given, schema.names)
+    if schema.names:
+        return _with_strata(schema, schema.names, settings)
+    model = _plain_model(schema.game, settings)
+    settings |= defaults.overridden_rows(model.game, given, settings)
+    return defaults.default_start(schema, model.game) | settings | model.settings()
+
+
+def _with_strata(schema: Schema, names: Names, given: dict[str, Any]) -> dict[str, Any]:
+    """The settings with an array for each number that differs by stratum."""
+    declared = {k: p.default for k, p in schema.declarations.items() if k.startswith(_OF_A_MODEL)}
+    rest = {key: value for key, value in given.items() if not key.startswith(_STARTS)}
+    settings = by_stratum.folded(rest, names, declared)
+    model = model_of(schema.game, keyed("open", table("open", declared)) | settings)
+    start = defaults.default_start(schema, model.game.games()[0])  # type: ignore[attr-defined]
+    start = by_stratum.updated(start, {k: v for k, v in given.items() if k not in rest}, names)
+    nobody = {f"initial.{state}": 0.0 for state in schema.game.states}
+    initial = by_stratum.folded(keyed("initial", table("initial", start)), names, nobody)
+    believed = keyed("estimate", table("initial", nobody | initial))
+    estimate = by_stratum.folded(keyed("estimate", table("estimate", start)), names, believed)
+    return initial | estimate | settings | model.settings()
 
 
 def build(game: type[Game], settings: Mapping[str, Any], free: Collection[str] = ()) -> Problem:
     """The problem, in which the values of the keys `free` may then be replaced."""
     model, stepper = model_of(game, settings), stepper_of(settings)
     events = changes.effective(schedule_of(settings, stepper), model, free)
-    for tick, values in changes.periods(events).items():
+    for tick, values in changes.periods(events, settings).items():
         if values:
             with within(f"From day {stepper.day(tick):g}"):
                 model_of(game, {**settings, **values})
     for number, entry in enumerate(settings.get("trigger", ()), 1):
         with within(f"Trigger {number}"):
-            model_of(game, {**settings, **triggers.values_of(entry)})
+            values = triggers.values_of(entry)
+            values = model.strata.folded(settings, values, np) if model.strata else values
+            model_of(game, {**settings, **values})
     return Problem(
         model=model,
         initial=start.fractions("initial", table("initial", settings), model.game),
@@ -51,19 +71,43 @@ def build(game: type[Game], settings: Mapping[str, Any], free: Collection[str] =
         stepper=stepper,
         triggers=tuple(triggers.built(entry, model) for entry in settings.get("trigger", ())),
         drivers=series.drivers(settings, model),
+        cycles=cycles.built(settings, model),
         end=np.asarray(stepper.tick(settings["days"])),
     )
 
 
 def model_of(game: type[Game], settings: Mapping[str, Any]) -> Model:
+    if "strata" not in settings:
+        return _plain_model(game, settings)
+    declared = keyed("parameters", game.parameters()) | keyed(
+        "learning", settings[RULE].parameters()
+    )
+    arrays = {
+        key: value
+        for key, value in settings.items()
+        if key in declared
+        and isinstance(value, np.ndarray)
+        and value.ndim > (not declared[key].interval)
+    }
+    for key, values in arrays.items():
+        by_stratum.check_count(key, values, settings["strata"]["names"])
+    for row in zip(*arrays.values(), strict=True) if arrays else [()]:  # each must be a valid game
+        one = _plain_model(game, {**settings, **dict(zip(arrays, row, strict=True))})
+    model: Any = one.with_values(arrays)
+    kinds = strata.built(settings["strata"], table("open", settings))
+    return Model(Stratified.of(model.game, kinds), model.rule)
+
+
+def _plain_model(game: type[Game], settings: Mapping[str, Any]) -> Model:
     rule = settings[RULE]
-    learning = {name: settings[f"learning.{name}"] for name in rule.parameters()}
+    learning = {k: v for k, v in table("learning", settings).items() if k in rule.parameters()}
     return Model(game(**table("parameters", settings)), rule(**learning))
 
 
 def schedule_of(settings: Mapping[str, Any], stepper: Stepper) -> list[Event]:
     days, first_date = settings["days"], settings.get("start")
-    return changes.schedule(settings.get("change", ()), first_date, days, stepper)
+    events = changes.schedule(settings.get("change", ()), first_date, days, stepper)
+    return changes.folded(events, settings["strata"]["names"] if "strata" in settings else None)
 
 
 def stepper_of(settings: Mapping[str, Any]) -> Stepper:
@@ -90,7 +134,7 @@ def stepper_of(settings: Mapping[str, Any]) -> Stepper:
 def check_requirements(problem: Problem, settings: Mapping[str, Any]) -> None:
     """Refuse values that are each in range, but not together."""
     _require(problem.start_requirements(), settings)
-    for tick, values in changes.periods(schedule_of(settings, problem.stepper)).items():
+    for tick, values in changes.periods(schedule_of(settings, problem.stepper), settings).items():
         requirements = problem.requirements(problem.model.with_values(values))
         day = problem.stepper.day(tick)
         _require(requirements, {**settings, **values}, f" from day {day:g}" if day else "")

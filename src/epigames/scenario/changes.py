@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from epigames.data.contacts.names import Names
 from epigames.engine.address import Address, is_a_day
 from epigames.engine.dynamics import Model
 from epigames.engine.steppers import Stepper
-from epigames.engine.timeline import Event, is_numeric
+from epigames.engine.timeline import Event, is_numeric, is_partial
 from epigames.errors import InputError, shown, within
 from epigames.model.domains import Flag, Number, checked
+from epigames.model.strata.strata import unlabelled
+from epigames.scenario import by_stratum
 from epigames.scenario.schema import Date, Schema, flatten
 
 MOST_CHANGES = 10_000
@@ -69,26 +72,27 @@ def parse_changes(entries: Any, schema: Schema, key: str = "change") -> tuple[Ch
 
 
 def _parse(entry: dict[str, Any], schema: Schema) -> Change:
-    values = {}
+    values: dict[str, Any] = {}
     for name, value in entry.items():
         key = schema.full_key(name, OWN_KEYS)
         if key in OWN_KEYS:
             continue
-        if key not in schema.declarations or schema.declarations[key].constant:
+        declared = schema.declarations.get(unlabelled(key))
+        if declared is None or declared.constant:
             raise InputError(
                 f"{key} sets up the run and cannot change during it. Set it above the changes, "
                 "or compare its values in variants."
             )
         if key in values or value is None:
             raise InputError(f"Give {key} one value.")
-        values[key] = schema.accept(key, value)
+        values |= schema.spread(key, value)
     if ("day" in entry) == ("date" in entry):
         raise InputError("Give either `day` or `date`.")
     key, domain = ("day", Number()) if "day" in entry else ("date", Date())
     reset = checked("reset_behaviour", entry.get("reset_behaviour", False), Flag())
     if not values and "reset_behaviour" not in entry:
         raise InputError("It changes nothing. Give a parameter, or reset_behaviour = true.")
-    return Change(checked(key, entry[key], domain), values, reset)
+    return Change(checked(key, entry[key], domain), schema.together(values), reset)
 
 
 def schedule(
@@ -117,13 +121,25 @@ def schedule(
     return events
 
 
-def periods(events: Sequence[Event]) -> dict[Any, dict[str, Any]]:
-    """The changed values that hold from each tick of a schedule on."""
+def periods(events: Sequence[Event], own: Mapping[str, Any]) -> dict[Any, dict[str, Any]]:
+    """The changed values that hold from each tick on, over the scenario's `own`."""
     found: dict[Any, dict[str, Any]] = {}
     values: dict[str, Any] = {}
     for event in events:
-        found[event.tick] = values = {**values, **event.values}
+        now = {key: _over(values.get(key, own.get(key)), v) for key, v in event.values.items()}
+        found[event.tick] = values = values | now
     return found
+
+
+def _over(old: Any, new: Any) -> Any:
+    return np.where(np.isnan(new), old, new) if is_partial(new) else new
+
+
+def folded(events: Sequence[Event], names: Names | None) -> list[Event]:
+    """With an array in place of the keys with labels, in which NaN leaves a stratum as it is."""
+    if names is None:
+        return list(events)
+    return [event._replace(values=by_stratum.folded(event.values, names, {})) for event in events]
 
 
 def tie_notes(events: Sequence[Event]) -> Iterator[str]:
@@ -145,6 +161,7 @@ def effective(events: Sequence[Event], model: Model, free: Collection[str]) -> l
 
     The values of the `free` keys will be replaced, so a change to or from them always counts.
     """
+    free = set(map(unlabelled, free))
     own, unknown, kept = model.settings(), object(), []
     held = {key: unknown if key in free else value for key, value in own.items()}
     for event in events:
@@ -179,6 +196,8 @@ def edited(
     for (_, number, name), value in edits.items():
         old = changed[number - 1]
         when = {"date" if isinstance(old.when, datetime.date) else "day": old.when}
-        entry = {**old.values, "reset_behaviour": old.reset_behaviour, name: value}
+        new = {name: value} if name in OWN_KEYS else schema.spread(name, value)
+        values = by_stratum.updated(old.values, new, schema.names)
+        entry = {"reset_behaviour": old.reset_behaviour} | values
         changed[number - 1] = _parse(entry if name in ("day", "date") else when | entry, schema)
     return tuple(changed)

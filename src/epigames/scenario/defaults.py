@@ -36,7 +36,7 @@ def default_settings(schema: Schema) -> dict[str, Any]:
         for key in ("rule", RULE):  # first, since a rule of the user's own brings new keys
             if flat.get(key) is not None:
                 registry.find_rule(flat[key])
-                schema = Schema(schema.game)
+                schema = Schema(schema.game, schema.strata)
         # `[initial]` comes from `default_start`, as it may depend on the parameters.
         rest = {key: value for key, value in defaults.items() if key != "initial"}
         return _accepted(schema, general) | _accepted(schema, flatten(rest))
@@ -62,13 +62,13 @@ def overridden_rows(
 
 
 def _accepted(schema: Schema, flat: Mapping[str, Any]) -> dict[str, Any]:
-    settings = {}
+    settings: dict[str, Any] = {}
     for name, value in flat.items():
-        if (first := name.partition(".")[0]) in _OF_A_SCENARIO:
+        if (first := name.partition(".")[0]) in _OF_A_SCENARIO and not schema.means_parameter(
+            name, value
+        ):
             raise InputError(f"`{first}` cannot be a game's default. Move it to a scenario.")
         key = schema.full_key(name)
         if value is not None:
-            # A policy is checked once the game's menus are known.
-            is_policy = key.startswith("initial_policy.")
-            settings[key] = value if is_policy else schema.accept(key, value)
-    return settings
+            settings |= schema.spread(key, value)
+    return schema.together(settings)

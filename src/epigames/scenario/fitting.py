@@ -120,7 +120,7 @@ def _observation(name: str, entry: Any, priors: dict[str, Range]) -> Observation
             raise InputError("Give a table, [fit.observe.NAME].")
         kind = checked("kind", entry.get("kind", "counts"), Choice(tuple(OBSERVING)))
         reading = READING if "file" in entry else ["file"]
-        check_keys(entry, ("quantity", "kind", *OBSERVING[kind], *reading))
+        check_keys(entry, ("quantity", "stratum", "kind", *OBSERVING[kind], *reading))
         numbers = {}
         for key, (default, interval) in OBSERVING[kind].items():
             value = entry.get(key, default)
@@ -130,5 +130,7 @@ def _observation(name: str, entry: Any, priors: dict[str, Range]) -> Observation
             else:
                 numbers[key] = checked(key, value, interval)
         quantity = checked("quantity", entry.get("quantity"), Text())
+        if "stratum" in entry:
+            quantity += "@" + checked("stratum", entry["stratum"], Text())
         series = series_in(entry) if "file" in entry else None
         return Observation(name, quantity, kind, numbers, series)

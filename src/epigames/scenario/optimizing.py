@@ -12,6 +12,8 @@ from epigames.engine.address import Address
 from epigames.engine.timeline import is_numeric
 from epigames.errors import InputError, shown, within
 from epigames.model.domains import NONNEGATIVE, POSITIVE, Count, Flag, Number, Text, checked
+from epigames.model.strata.strata import unlabelled
+from epigames.scenario import by_stratum
 from epigames.scenario.addresses import interval_at
 from epigames.scenario.ranges import Range
 from epigames.scenario.scenario import Scenario
@@ -143,7 +145,7 @@ def _lever(scenario: Scenario, name: str, entry: Mapping[str, Any]) -> Lever:
         if address.table == "trigger" and address.name in ("on", "off"):
             check_keys(entry, ("range",))
         else:
-            check_keys(entry, ("range", "period", "per_zone", "price", "per"))
+            check_keys(entry, ("range", "period", "per_zone", "per_stratum", "price", "per"))
             _check_setting(scenario, key)
         if "range" not in entry:
             raise InputError("Give range = [low, high].")
@@ -151,10 +153,14 @@ def _lever(scenario: Scenario, name: str, entry: Mapping[str, Any]) -> Lever:
         period = checked("period", entry.get("period", scenario["days"]), POSITIVE)
         count = min(math.ceil(scenario["days"] / period - 1e-9), MOST_DIMENSIONS + 1)
         zones = None
-        if checked("per_zone", entry.get("per_zone", False), Flag()):
-            if scenario.game.places is None:
-                raise InputError("This game has no zones. Leave out per_zone.")
-            zones = len(scenario.game.places.labels)
+        for flag in ("per_zone", "per_stratum"):
+            if checked(flag, entry.get(flag, False), Flag()):
+                if scenario.game.places is None or "@" in key:
+                    raise InputError(f"It has no zones or strata to differ by. Leave out {flag}.")
+                zones = len(scenario.game.places.labels)
+        if scenario.schema.names and not zones and len(np.unique(usual)) > 1:
+            raise InputError("It differs by stratum. Give per_stratum = true, or name a stratum.")
+        usual = np.mean(usual) if scenario.schema.names and not zones else usual
         price = checked("price", entry.get("price", 0), NONNEGATIVE)
         if price and not np.isfinite(usual).all():
             raise InputError(
@@ -163,19 +169,24 @@ def _lever(scenario: Scenario, name: str, entry: Mapping[str, Any]) -> Lever:
         per = checked("per", entry["per"], Text()) if "per" in entry else None
         if per and not per.startswith("total_"):
             raise InputError(f"per = {shown(per)} is not allowed: give a total, as total_tests.")
-        if price and any(key in trigger for trigger in scenario["trigger"] or ()):
+        if price and _is_among(scenario, key, scenario["trigger"] or ()):
             raise InputError("A trigger sets it too, so its cost is not defined. Drop the price.")
         days = tuple(period * index for index in range(count))
         return Lever(**vars(ends), days=days, zones=zones, usual=usual, price=price, per=per)
 
 
 def _check_setting(scenario: Scenario, key: str) -> None:
-    usual = scenario.problem().model.settings().get(key)
+    usual = scenario.problem().model.settings().get(unlabelled(key))
     if not (scenario.schema.may_change(key) and is_numeric(usual)):
         raise InputError(
             "A lever must be a number that may change during a run, or a trigger's `on` or `off`. "
             "Compare values of this one in variants."
         )
-    changed = [name for change in scenario["change"] or () for name in change.values]
-    if key in (*changed, *(scenario["series"] or ())):
+    changes = [change.values for change in scenario["change"] or ()]
+    if _is_among(scenario, key, [*changes, scenario["series"] or {}]):
         raise InputError("A change or a series sets it too. Remove that.")
+
+
+def _is_among(scenario: Scenario, key: str, tables: Any) -> bool:
+    names = scenario.schema.names
+    return any(by_stratum.overlap(key, other, names) for table in tables for other in table)

@@ -88,7 +88,7 @@ def _check_definition(cls: Any, built_in: dict[str, Any]) -> None:
     if inspect.isabstract(cls):
         raise InputError(f"{title} must define {', '.join(sorted(cls.__abstractmethods__))}.")
     for field in dataclasses.fields(cls):
-        if field.name not in cls.parameters():
+        if field.name not in (*cls.parameters(), "_mixing"):
             raise InputError(
                 f"{title} has the field '{field.name}', which is not declared. Declare it with "
                 "probability(...) or nonnegative(...), or drop its type annotation."

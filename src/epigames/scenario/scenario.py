@@ -7,19 +7,26 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from epigames.engine.address import Address
 from epigames.engine.problem import Problem
 from epigames.errors import InputError, shown, unknown, within
 from epigames.model.domains import Text, checked
 from epigames.model.game import Game
+from epigames.model.markov.game import MarkovGame
+from epigames.model.strata.strata import unlabelled
 from epigames.scenario import (
     addresses,
     building,
+    by_stratum,
     catalogue,
+    cycles,
     posterior,
     registry,
     replacing,
     series,
+    strata,
     triggers,
 )
 from epigames.scenario.changes import parse_changes, periods, tie_notes
@@ -44,8 +51,10 @@ class Scenario:
     def __init__(self, /, game: str | type[Game], **document: Any) -> None:
         check_format(document.pop("format", 1))
         self._game = registry.find_game(game)
-        self._variants = self._parse_variants(document.pop("variants", {}))
+        variants = document.pop("variants", {})
+        self._given: dict[str, Any] = {}
         self._given = self._with_added_changes(self._parse(document, short_keys=False))
+        self._variants = self._parse_variants(variants)
         self._dropped: tuple[replacing.Dropped, ...] = ()
         self._file_notes: tuple[str, ...] = ()
         self._resolve()
@@ -86,8 +95,9 @@ class Scenario:
 
     def __getitem__(self, key: str) -> Any:
         """A setting's value, whether given or by default: `scenario["vaccine_cost"]`."""
-        key = self.schema.full_key(key, OWN_TABLES)
-        value = self._settings.get(key)
+        schema = self.schema
+        key = schema.full_key(key, () if schema.means_parameter(key) else OWN_TABLES)
+        value = self.value_at(Address("", None, key))
         return value.name if key == RULE and value else copy.deepcopy(value)
 
     def to_toml(self, *, comments: bool = False) -> str:
@@ -112,7 +122,7 @@ class Scenario:
 
     @property
     def schema(self) -> Schema:
-        return Schema(self._game)
+        return Schema(self._game, self._given.get("strata"))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -133,26 +143,38 @@ class Scenario:
 
     def at_the_end(self) -> "Scenario":
         """The baseline with the values that hold after its last change, and no changes."""
-        *_, last = periods(building.schedule_of(self._settings, self._problem.stepper)).values()
-        if self["series"] or self["trigger"]:
-            raise InputError("Under a series or a trigger no value lasts. Remove those.")
+        schedule = building.schedule_of(self._settings, self._problem.stepper)
+        *_, last = periods(schedule, self._settings).values()
+        if self._problem.drivers or self._problem.triggers or self._problem.cycles:
+            raise InputError("Under a series, a cycle or a trigger no value lasts. Remove those.")
         return self.set(last, change=None, variants={})
 
     def source_notes(self) -> list[str]:
         """What was doubted, dropped, guessed or left out on the way from the user's files."""
         warnings = [*posterior.warnings(self._settings), *replacing.warnings(self._dropped)]
-        return [*warnings, *self._file_notes, *series.reading_notes(self["series"])]
+        read = [*series.reading_notes(self["series"]), *strata.notes(self._settings.get("strata"))]
+        return [*warnings, *self._file_notes, *read]
 
     def notes(self, varied: Collection[str] = ()) -> list[str]:
         """What a user should know about these settings, and about varying the keys `varied`."""
         model = self._problem.model
         used = (RULE, *model.settings())
-        idle = [key for key in self._given if key.startswith("learning.") and key not in used]
+        idle = [
+            key
+            for key in self._given
+            if key.startswith("learning.") and unlabelled(key) not in used
+        ]
         changed = {key for change in self._settings.get("change", ()) for key in change.values}
+        names = self.schema.names
         overridden = [
             f"A change sets {k}: the varied values hold only until then."
             for k in varied
-            if k in changed
+            if any(by_stratum.overlap(k, other, names) for other in changed)
+        ]
+        overridden += [
+            f"{k} differs by stratum, but its varied values hold for all. For one, add @NAME."
+            for k in varied
+            if names and np.ndim(self._settings.get(k, 0))
         ]
         return (
             self.source_notes()
@@ -171,16 +193,27 @@ class Scenario:
         """
         if not values and not free:
             return self._problem
-        given = self._given | self._parse(values or {}, short_keys=True)
+        parsed = self._parse(values or {}, short_keys=True)
+        given = by_stratum.updated(self._given, parsed, self.schema.names)
         return building.build(self._game, building.with_defaults(self.schema, given), free)
 
     def _with(self, document: dict[str, Any], variant: str | None = None) -> "Scenario":
         changed = copy.copy(self)
-        if "variants" in document:
-            changed._variants = self._parse_variants(document.pop("variants"))
+        variants = document.pop("variants", ...)
         edits = {key: document.pop(key) for key in list(document) if Address.of(key).table}
         parsed = self._parse(document, short_keys=True)
-        changed._given = given = self._with_added_changes(self._given | parsed)
+        kept = self._given
+        if "strata" in parsed:
+            changed._given = kept | {"strata": parsed["strata"]}
+            kept = changed._under_new_strata(
+                self.schema, {k: v for k, v in kept.items() if k not in parsed}
+            )
+        if parsed.get("cycle"):  # cycles merge, as parameters do
+            parsed["cycle"] = kept.get("cycle", {}) | parsed["cycle"]
+        given = by_stratum.updated(kept, parsed, changed.schema.names)
+        changed._given = given = changed._with_added_changes(given)
+        if variants is not ...:
+            changed._variants = changed._parse_variants(variants)
         # Before the edits of single entries, which drop nothing.
         for table in replacing.REMEDIES:
             if parsed.get(table):
@@ -191,9 +224,33 @@ class Scenario:
             old, new = self._given.get("change", ()), given["change"] or ()
             places = replacing.counterparts(old, new, given.get("start"))
             given["posterior"] = replacing.renumbered(given["posterior"], places) or None
-        given |= addresses.edited(given, edits, self.schema)
+        given |= addresses.edited(given, edits, changed.schema)
         changed._resolve()
         return changed
+
+    def _under_new_strata(self, old: Schema, given: dict[str, Any]) -> dict[str, Any]:
+        """What was given under the `old` strata, once it is seen to mean the same under these."""
+        schema, entries = self.schema, [change.values for change in given.get("change", ())]
+        given = {
+            k: v for k, v in given.items() if k in schema.declarations or not k.startswith("open.")
+        }
+        entries += [
+            given,
+            *given.get("trigger", ()),
+            given.get("series", {}),
+            given.get("cycle", {}),
+        ]
+        for key, value in (pair for entry in entries for pair in entry.items()):
+            if "@" in key or key.startswith("open."):
+                schema.full_key(key)
+            elif old.names not in (None, schema.names) and np.ndim(
+                value if old.interval(key) else 0
+            ):
+                raise InputError(
+                    f"{key} is a list in the order of the old strata. Set it anew with the new "
+                    "ones, or give it by name."
+                )
+        return given
 
     def _with_added_changes(self, given: dict[str, Any]) -> dict[str, Any]:
         if added := given.pop(ADD_CHANGE, None):
@@ -213,15 +270,20 @@ class Scenario:
                 registry.find_rule(flat[key])
         if "game" in flat:
             raise InputError("`game` cannot be changed. Start from a scenario of the other game.")
-        schema, also, parsed = self.schema, (*OWN_TABLES, ADD_CHANGE, "variants"), {}
+        parsed = self._parse_strata(flat)
+        schema = Schema(self._game, parsed.get("strata", self._given.get("strata")))
+        also = (*OWN_TABLES, ADD_CHANGE, "variants")
         for name, value in flat.items():
-            key = schema.full_key(name, also)
+            name = name.removeprefix("strata.") if name.startswith("strata.open.") else name
+            key = schema.full_key(name, () if schema.means_parameter(name, value) else also)
             if key == "variants":
                 raise InputError("A variant cannot have variants. Put them all at the top level.")
             if key != name and not short_keys:
                 raise schema.unknown_key(name, also)
-            if value is None or key.startswith("initial_policy."):
-                parsed[key] = copy.deepcopy(value)
+            if value is None:
+                parsed[key] = None
+            elif key == "cycle":
+                parsed[key] = cycles.parse_cycles(value, schema)
             elif key in ("fit", "optimize", "posterior"):
                 if not isinstance(value, Mapping):
                     raise InputError(
@@ -239,8 +301,26 @@ class Scenario:
             elif key in ("change", ADD_CHANGE):
                 parsed[key] = parse_changes(value, schema, key)
             else:
-                parsed[key] = schema.accept(key, value)
-        return parsed
+                parsed |= schema.spread(key, value)
+        return schema.together(parsed)
+
+    def _parse_strata(self, flat: dict[str, Any]) -> dict[str, Any]:
+        """Take `strata`, or an edit such as `strata.bands`, out of a document, to go first."""
+        edits = {k: flat.pop(f"strata.{k}") for k in strata.KEYS if f"strata.{k}" in flat}
+        if not edits and (
+            "strata" not in flat or self.schema.means_parameter("strata", flat["strata"])
+        ):
+            return {}
+        table = flat.pop("strata", self._given.get("strata"))
+        if table is None and not edits:
+            return {"strata": None}
+        with within("[strata]"):
+            if not issubclass(self._game, MarkovGame) or self._game.places is not Game.places:
+                raise InputError(
+                    f"'{self._game.name}' takes no strata: they need a Markov game whose people "
+                    "are not already divided into zones or degree classes. Leave them out."
+                )
+            return {"strata": strata.parse_strata({**(table or {}), **edits} if edits else table)}
 
     def _parse_variants(self, variants: Any) -> dict[str, dict[str, Any]]:
         if not isinstance(variants, Mapping) or not all(

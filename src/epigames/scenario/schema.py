@@ -3,24 +3,50 @@
 Inside, a scenario is flat: one dict by full key, such as `parameters.vaccine_cost`.
 """
 
+import copy
 import datetime
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from epigames.errors import InputError, shown, unknown
+from epigames.data.contacts.names import Names
+from epigames.errors import InputError, shown, unknown, within
 from epigames.model import domains
-from epigames.model.domains import POSITIVE, PROBABILITY, Choice, Either, Flag, Number, Text
+from epigames.model.domains import (
+    NONNEGATIVE,
+    POSITIVE,
+    PROBABILITY,
+    ArrayOf,
+    Choice,
+    Either,
+    Flag,
+    Number,
+    Text,
+)
 from epigames.model.game import Game
 from epigames.model.learning.rule import Rule
 from epigames.model.parameters import Parameter, keyed
-from epigames.scenario import registry
+from epigames.model.strata.strata import unlabelled
+from epigames.scenario import by_stratum, registry
 
 FORMAT = 1
 LONGEST_RUN = 100_000
-TABLES = ("parameters", "learning", "initial", "estimate", "initial_policy")
-OWN_TABLES = ("change", "trigger", "series", "uncertainty", "posterior", "fit", "optimize")
+TABLES = ("parameters", "learning", "initial", "estimate", "initial_policy", "open")
+OWN_TABLES = (
+    "change",
+    "trigger",
+    "strata",
+    "series",
+    "cycle",
+    "uncertainty",
+    "posterior",
+    "fit",
+    "optimize",
+)
 """Keys that hold a whole table or list of their own kind."""
+
+NAMESAKES = ("strata", "cycle", "open")
+"""Tables whose names a game's parameter may have too. A value that is no table means that."""
 
 ADD_CHANGE = "add_change"
 """Changes that go after those of `change`. It is no setting: it ends up in that list."""
@@ -80,9 +106,10 @@ _GENERAL = {
 class Schema:
     """The keys of the scenarios of one game."""
 
-    def __init__(self, game: type[Game]) -> None:
-        self.game = game
-        share = domains.one_or_each(PROBABILITY, "zone or class")
+    def __init__(self, game: type[Game], strata: Mapping[str, Any] | None = None) -> None:
+        self.game, self.strata = game, strata
+        self.names: Names | None = strata["names"] if strata else None
+        share = domains.one_or_each(PROBABILITY, "stratum" if strata else "zone or class")
         self.declarations: dict[str, Parameter] = _GENERAL | keyed("parameters", game.parameters())
         # Every rule's settings are allowed, so that `rule` can change and nothing else need.
         for rule in registry.rules.values():
@@ -96,24 +123,73 @@ class Schema:
                 self.declarations[f"{name}.{state}"] = Parameter(
                     None, "", meaning, share, constant=True
                 )
+        for setting in strata["contacts"] if strata else ():
+            meaning = f"What multiplies the contacts in the setting {setting}"
+            self.declarations[f"open.{setting}"] = Parameter(
+                1.0, "", meaning, NONNEGATIVE, shared=True
+            )
 
     def full_key(self, key: str, also: Iterable[str] = ()) -> str:
         """The full form of a key, of which the last part is enough where it is unambiguous."""
         if key in self.declarations or key in also or key.startswith("initial_policy."):
             return key
-        whole = ("variants", "change", ADD_CHANGE, "uncertainty", "fit", "optimize")
+        if "@" in key:
+            return self._labelled(key)
+        key = key.removeprefix("strata.") if key.startswith("strata.open.") else key
+        if key in self.declarations:
+            return key
+        whole = ("strata", "variants", "change", ADD_CHANGE, "uncertainty", "fit", "optimize")
         if key.startswith(tuple(f"{name}." for name in whole)):
             raise InputError(f"{key} cannot be set on its own. Edit it in a scenario file.")
         matches = [
             full
             for full in self.declarations
-            if full.partition(".")[2] == key and not full.startswith("estimate.")
+            if full.partition(".")[2] == key and not full.startswith(("estimate.", "open."))
         ]
         if len(matches) > 1:
             raise InputError(f"'{key}' is ambiguous: write {' or '.join(matches)}.")
         if not matches:
             raise self.unknown_key(key, also)
         return matches[0]
+
+    def means_parameter(self, name: str, value: Any = None) -> bool:
+        """Whether a name that a table has too stands for the game's parameter."""
+        is_both = name in NAMESAKES and f"parameters.{name}" in self.declarations
+        return is_both and not isinstance(value, Mapping)
+
+    def _labelled(self, key: str) -> str:
+        name, _, label = key.partition("@")
+        if self.names is None:
+            raise InputError(f"{key} names a stratum, but the scenario has no [strata]. Add them.")
+        self._check_may_differ(name := self.full_key(name), by_name=True)
+        with within(key):
+            self.names.members(label)
+        return f"{name}@{label}"
+
+    def _check_may_differ(self, key: str, by_name: bool) -> None:
+        declared = self.declarations[key]
+        rations = getattr(self.game, "rations", ())
+        supplies = [f"parameters.{one.supply}" for one in rations] if type(rations) is tuple else []
+        if declared.shared or key in supplies:
+            raise InputError(f"{key} belongs to the whole population. Give it one value.")
+        if declared.structural:
+            raise InputError(f"{key} cannot differ by stratum. Give it one value.")
+        if by_name and declared.interval is None:
+            raise InputError(f"{key} is a list. To let it differ, give one list for each stratum.")
+
+    def spread(self, key: str, value: Any) -> dict[str, Any]:
+        """A setting's value, checked; with a key for each stratum that it names."""
+        if self.names is None or value is None:
+            values = {key: value}
+        else:
+            values = by_stratum.labelled(key, value, self.names)
+        return {
+            self.full_key(k): None if v is None else self.accept(k, v) for k, v in values.items()
+        }
+
+    def together(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Values that are given at once, in the order in which they apply."""
+        return by_stratum.widest_first(values, self.names) if self.names else dict(values)
 
     def unknown_key(self, key: str, also: Iterable[str] = ()) -> InputError:
         name, dot, last = key.partition(".")
@@ -124,6 +200,10 @@ class Schema:
             return InputError(
                 f"Leave out [estimate]: in '{self.game.name}' people know their state."
             )
+        if name == "open" and dot:
+            if not self.strata or not self.strata["contacts"]:
+                return InputError(f"{key} needs a matrix of that name under [strata.contacts].")
+            return unknown("setting", last, self.strata["contacts"])
         elsewhere = [full for full in self.declarations if full.split(".")[-1] == (last or name)]
         if elsewhere:
             home, inside, _ = elsewhere[0].partition(".")
@@ -138,23 +218,42 @@ class Schema:
 
     def interval(self, key: str) -> Number | None:
         """The range of a setting that can vary from run to run in a batch, or None."""
-        return self.declarations[key].interval if key in self.declarations else None
+        declared = self.declarations.get(unlabelled(key))
+        return declared.interval if declared else None
 
     def may_change(self, key: str) -> bool:
         """Whether the setting is a number that may change during a run."""
-        return self.interval(key) is not None and not self.declarations[key].constant
+        return self.interval(key) is not None and not self.declarations[unlabelled(key)].constant
 
     def accept(self, key: str, value: Any) -> Any:
         if key == RULE:
             return registry.find_rule(value)
-        return self.declarations[key].accept(key, value)
+        if key.startswith("initial_policy."):  # which is checked once the game's menus are known
+            return copy.deepcopy(value)
+        declared = self.declarations[unlabelled(key)]
+        rows = domains.plain(value)
+        listed = isinstance(rows, list) and (
+            declared.interval or any(type(r) is list for r in rows)
+        )
+        if self.names is None or not listed:
+            return declared.accept(key, value)
+        if "@" in key:
+            raise InputError(f"{key} = {shown(rows)} is not allowed: give one number.")
+        self._check_may_differ(key, by_name=False)
+        by_stratum.check_count(key, rows, self.names)
+        return domains.checked(key, rows, ArrayOf(declared.interval or declared.domain))
 
 
 def flatten(document: Mapping[str, Any]) -> dict[str, Any]:
     """A document with the entries of its tables under full keys."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in document.items():
-        if key not in TABLES:
+        if key == "strata" and isinstance(value, Mapping) and "open" in value:
+            rest = {name: entry for name, entry in value.items() if name != "open"}
+            if not isinstance(value["open"], Mapping):
+                raise InputError("Give `open` as a table, [strata.open], by setting.")
+            flat |= keyed("open", value["open"]) | ({key: rest} if rest else {})
+        elif key not in TABLES or (key in NAMESAKES and not isinstance(value, Mapping)):
             flat[str(key)] = value
         elif isinstance(value, Mapping):
             flat |= keyed(key, value)

@@ -1,7 +1,7 @@
 """`[series]`: settings that follow a dated series."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, get_type_hints
 
@@ -15,6 +15,8 @@ from epigames.engine.dynamics import Model
 from epigames.engine.problem import Driver
 from epigames.errors import InputError, shown, within
 from epigames.model.domains import ListOf, Number, Text, checked
+from epigames.model.strata.strata import unlabelled
+from epigames.scenario import by_stratum
 from epigames.scenario.schema import Date, Schema, check_keys, flatten
 
 READING = {"file": str} | {
@@ -32,27 +34,36 @@ FROM_ITS_DATE = (
 
 
 def series_in(entry: Mapping[str, Any]) -> Series:
-    reading = {key: value for key, value in entry.items() if key in READING}
+    reading = reading_options(entry, READING)
+    return read_series(reading.pop("file"), **reading)
+
+
+def reading_options(entry: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
+    reading = {key: value for key, value in entry.items() if key in keys}
     for key, value in reading.items():
         if value is None or not isinstance(value, READING[key]):
             wanted: Any = {bool: "true or false", Mapping | None: "{ COLUMN = VALUE }"}
             form = wanted.get(READING[key], "text in quotes")
             raise InputError(f"{key} = {shown(value)} is not allowed: give {form}.")
-    return read_series(reading.pop("file"), **reading)
+    return reading
 
 
-def with_files_beside(document: Any, folder: Path) -> Any:
+def with_files_beside(document: Any, folder: Path, within_strata: bool = False) -> Any:
     """A document in which each `file` is taken from the scenario's own folder."""
     if not isinstance(document, dict):
         return document
-    return {
-        key: str((folder / value).absolute())
-        if key == "file" and isinstance(value, str)
-        else value
-        if key == "where"
-        else with_files_beside(value, folder)
-        for key, value in document.items()
-    }
+    found = dict(document)
+    if within_strata:  # where a bare path may stand for { file = ... }
+        found |= {"sizes": {"file": sizes}} if isinstance(sizes := found.get("sizes"), str) else {}
+        if isinstance(contacts := found.get("contacts"), dict) and "file" not in contacts:
+            paths = {name: {"file": one} for name, one in contacts.items() if isinstance(one, str)}
+            found["contacts"] = contacts | paths
+    for key, value in found.items():
+        if key == "file" and isinstance(value, str):
+            found[key] = str((folder / value).absolute())
+        elif key != "where":
+            found[key] = with_files_beside(value, folder, key == "strata")
+    return found
 
 
 def parse_series(tables: Any, schema: Schema) -> dict[str, dict[str, Any]]:
@@ -141,17 +152,21 @@ def known_until(tables: Mapping[str, Any], last: datetime.date, strictly: bool) 
 
 def drivers(settings: Mapping[str, Any], model: Model) -> dict[str, Driver]:
     """Each series by day of the run. A value holds until the next one."""
-    found = {}
+    found: dict[str, Any] = {}
     for key, entry in settings.get("series", {}).items():
         if "start" not in settings:
             raise InputError(
                 "[series] needs the date of day 0: add `start = YYYY-MM-DD` at the top."
             )
-        if any(key in change.values for change in settings.get("change", ())):
+        names: Any = model.strata.names if model.strata else None
+        if any(by_stratum.overlap(key, other, names) for other in found):
+            raise InputError(f"{key} follows two series for some strata. Remove one of them.")
+        changed = (other for change in settings.get("change", ()) for other in change.values)
+        if any(by_stratum.overlap(key, other, names) for other in changed):
             raise InputError(
                 f"{key} follows a series, so no change may set it. Remove one of them."
             )
-        if model.settings().get(key) is None:
+        if model.settings().get(unlabelled(key)) is None:
             raise InputError(f"{key} follows a series, but has no value of its own. Give it one.")
         days = [(date - settings["start"]).days for date in entry["dates"]]
         if days[0] >= settings["days"]:

@@ -1,5 +1,6 @@
 """`[initial]`, `[estimate]` and `[initial_policy]`: where a run starts."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from epigames.errors import InputError, shown, unknown
 from epigames.model.domains import PROBABILITY, check_sum, checked
 from epigames.model.game import Game
+from epigames.model.strata.strata import unlabelled
+from epigames.model.strata.stratified import strata_of
 
 
 def fractions(name: str, given: Mapping[str, Any], game: Game) -> dict[str, Any]:
@@ -31,15 +34,22 @@ def policy_rows(given: Mapping[str, Any], game: Game) -> dict[str, np.ndarray]:
     rows = {group: np.full(shape, np.nan) for group in game.groups}
     each_row = (row for table in rows.values() for row in table.reshape(-1, shape[-1]))
     owners = (group for group in rows for _ in range(len(menus) // len(rows)))
+    strata = strata_of(game)
     for label in given:
-        if label not in menus and label not in rows:
+        if label not in menus and (unlabelled(label) if strata else label) not in rows:
             error = unknown("group in [initial_policy]:", label, {**rows, **menus})
             raise InputError(f"{error} Give a group's whole policy, as {{ ACTION = SHARE, ... }}.")
+    keys = {label: label for label in given}
+    if strata:
+        for key, _ in strata.widest_first(given):
+            names = itertools.compress(strata.names, strata.members(key))
+            keys |= {game.row_label(unlabelled(key), name): key for name in names}
     for (label, actions), group, row in zip(menus.items(), owners, each_row, strict=True):
-        key = label if label in given else group
-        if key in given:
+        if key := keys.get(label, keys.get(group, "")):
+            if not actions:
+                raise InputError(f"{group} has no choices. Leave it out of [initial_policy].")
             row[:] = 0
-            row[: len(actions)] = _distribution(f"initial_policy.{key}", given[key], actions)
+            row[game.columns(actions)] = _distribution(f"initial_policy.{key}", given[key], actions)
     return rows
 
 

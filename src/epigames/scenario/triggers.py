@@ -10,6 +10,8 @@ from epigames.engine.dynamics import Model
 from epigames.engine.triggers import Trigger
 from epigames.errors import InputError, shown, within
 from epigames.model.domains import Count, Number, Text, checked
+from epigames.model.strata.strata import unlabelled
+from epigames.scenario import by_stratum
 from epigames.scenario.schema import Schema, flatten
 
 MOST_TRIGGERS = 20
@@ -31,14 +33,16 @@ def parse_triggers(entries: Any, schema: Schema) -> tuple[dict[str, Any], ...]:
 
 
 def _parse(entry: dict[str, Any], schema: Schema) -> dict[str, Any]:
-    values = {}
+    values: dict[str, Any] = {}
     for name, value in entry.items():
         if (key := schema.full_key(name, OWN_KEYS)) not in OWN_KEYS:
             if not schema.may_change(key):
                 raise InputError(
                     f"A trigger cannot set {key}. Give a number that may change in a run."
                 )
-            values[key] = checked(key, value, schema.declarations[key].domain)
+            if value is None:
+                raise InputError(f"Give {key} one value.")
+            values |= schema.spread(key, value)
     if not values or "on" not in entry:
         raise InputError("Give the threshold `on`, and a parameter to set.")
     on = checked("on", entry["on"], Number())
@@ -49,7 +53,7 @@ def _parse(entry: dict[str, Any], schema: Schema) -> dict[str, Any]:
     }
     if "off" in entry:
         own["off"] = checked("off", entry["off"], Number(high=on))
-    return own | values
+    return own | schema.together(values)
 
 
 def edited(
@@ -57,7 +61,8 @@ def edited(
 ) -> tuple[dict[str, Any], ...]:
     changed = [dict(entry) for entry in entries]
     for (_, number, name), value in edits.items():
-        changed[number - 1][name] = value
+        new = {name: value} if name in OWN_KEYS else schema.spread(name, value)
+        changed[number - 1] = by_stratum.updated(changed[number - 1], new, schema.names)
     return parse_triggers(changed, schema)
 
 
@@ -67,8 +72,10 @@ def values_of(entry: Mapping[str, Any]) -> dict[str, Any]:
 
 def built(entry: Mapping[str, Any], model: Model) -> Trigger:
     own = model.settings()
-    values = {key: value for key, value in values_of(entry).items() if key in own}
+    values = {key: value for key, value in values_of(entry).items() if unlabelled(key) in own}
     for key, value in values.items():
-        if not all(isinstance(number, float | np.ndarray) for number in (value, own[key])):
+        if not all(
+            isinstance(number, float | np.ndarray) for number in (value, own[unlabelled(key)])
+        ):
             raise InputError(f"A trigger can set {key} only from one number to another.")
     return Trigger(entry["quantity"], entry["delay"], entry["on"], entry.get("off"), values)

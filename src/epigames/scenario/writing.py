@@ -38,9 +38,12 @@ def to_toml(
     lines += [f"format = {FORMAT}", f"game = {toml_value(schema.game.name)}"]
     lines += entries([key for key in keys if "." not in key and key not in OWN_TABLES])
     for name in TABLES:
+        heading = "strata.open" if name == "open" else name
+        if name == "open" and "strata" in settings:
+            lines += _strata_lines(settings["strata"])
         if body := list(entries([key for key in keys if key.startswith(f"{name}.")])):
-            lines += ["", f"[{name}]", *body]
-    for name in OWN_TABLES[2:]:
+            lines += ["", f"[{heading}]", *body]
+    for name in OWN_TABLES[3:]:
         if settings.get(name):
             lines += table_lines(name, settings[name])
     for change in settings.get("change", ()):
@@ -79,6 +82,16 @@ def table_lines(path: str, values: Mapping[str, Any]) -> list[str]:
     return lines + [line for k, v in long.items() for line in table_lines(f"{path}.{_key(k)}", v)]
 
 
+def _strata_lines(table: Mapping[str, Any]) -> list[str]:
+    """Each matrix with a line for each row."""
+    lines = table_lines("strata", {key: v for key, v in table.items() if key != "contacts"})
+    lines += ["", "[strata.contacts]"]
+    for name, matrix in table["contacts"].items():
+        rows = (", ".join(map(repr, row)) for row in matrix.tolist())
+        lines += [f"{_key(name)} = [", *(f"  [{row}]," for row in rows), "]"]
+    return lines
+
+
 def _key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
 
@@ -93,7 +106,11 @@ def _assignments(values: Mapping[str, Any]) -> list[str]:
 
 def _differences(variant: Mapping[str, Any], baseline: Mapping[str, Any]) -> dict[str, Any]:
     """The settings of a variant that are not the baseline's, and its lists of changes."""
-    return {key: v for key, v in variant.items() if _differs(key, v, baseline.get(key))}
+    found = {key: v for key, v in variant.items() if _differs(key, v, baseline.get(key))}
+    # A group's policy replaces those of its strata, so these must follow it again.
+    return found | {
+        k: v for k, v in variant.items() if "strata" in variant and k.partition("@")[0] in found
+    }
 
 
 def _differs(key: str, value: Any, baseline: Any) -> bool:

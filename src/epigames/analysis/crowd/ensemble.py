@@ -101,5 +101,8 @@ def _with_counted_flows(problem: Any, records: dict[str, Any], days: Array) -> d
     flows, outputs, remarks = records.pop("counts")
     flows, outputs = jax.tree.map(daily, (flows, outputs))
     infections = sum(flows[pair] for pair in problem.model.game.infection_flows(flows))
-    outputs["new_infections"] = jnp.reshape(infections, (len(days), -1)).sum(1)
+    outputs["new_infections"] = infections
+    if strata := problem.model.strata:
+        records["by_stratum"] |= {name: x / strata.shares[None] for name, x in outputs.items()}
+    outputs = {name: jnp.reshape(x, (len(days), -1)).sum(1) for name, x in outputs.items()}
     return records | {"flow": flows, "remarks": remarks, "outputs": records["outputs"] | outputs}

@@ -38,7 +38,7 @@ class Mixed(CrowdStepper):
         return self.with_people(model, state, self.seeded(model)), None
 
     def draw(self, model: Model, state: SocialState, tick: Array) -> tuple[SocialState, Ledger]:
-        people = self.count(state.shares)
+        people = self.count(model, state.shares)
         moved = draw_moves(self.key_for(Purpose.MOVES, tick), people, self.chances(model, state))
         following = self.with_people(model, model.advance(state, self.step), after(people, moved))
         return following, Ledger(Counts(self.by_place(changes_of_state(moved)), {}), None)
@@ -47,11 +47,11 @@ class Mixed(CrowdStepper):
         daily = CrowdHooks(model.game).chances(state.shares, model.policy(state))
         return {pair: self.step * chance for pair, chance in daily.items()}
 
-    def count(self, shares: Shares) -> dict[str, Array]:
-        return {state: jnp.round(share * self.people) for state, share in shares.items()}
+    def count(self, model: Model, shares: Shares) -> dict[str, Array]:
+        return {state: jnp.round(share * self.sizes_in(model)) for state, share in shares.items()}
 
     def with_people(self, model: Model, state: SocialState, people: Shares) -> SocialState:
-        return state._replace(shares={name: n / self.people for name, n in people.items()})
+        return state._replace(shares={name: n / self.sizes_in(model) for name, n in people.items()})
 
     def by_place(self, flows: Flows) -> Flows:
         return flows
@@ -82,7 +82,7 @@ class MixedClasses(Mixed):
         return self._choosing(model, state, self.seeded(model), model.policy(state), key), None
 
     def reset(self, model: Model, state: SocialState, policy: Policy, tick: Array) -> SocialState:
-        people = {name: n.sum(-1) for name, n in self.count(state.shares).items()}
+        people = {name: n.sum(-1) for name, n in self.count(model, state.shares).items()}
         return self._choosing(model, state, people, policy, self.key_for(Purpose.RESET, tick))
 
     def chances(self, model: Model, state: SocialState) -> Flows:
@@ -91,7 +91,7 @@ class MixedClasses(Mixed):
         switches *= 1 - jnp.eye(switches.shape[-1])[None]
         return super().chances(model, state) | {(name, name): switches for name in state.shares}
 
-    def count(self, shares: Shares) -> dict[str, Array]:
+    def count(self, model: Model, shares: Shares) -> dict[str, Array]:
         return {state: jnp.round(share * self.sizes[:, None]) for state, share in shares.items()}
 
     def with_people(self, model: Model, state: SocialState, people: Shares) -> SocialState:

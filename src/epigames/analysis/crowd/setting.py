@@ -12,10 +12,12 @@ from epigames.analysis.crowd.on_graph import Broadcasts, FreshChoices
 from epigames.analysis.crowd.rationing import Rationed
 from epigames.data.networks.network import Network
 from epigames.engine.problem import Problem
-from epigames.errors import InputError, shown, within
+from epigames.errors import InputError, shown, unknown, within
 from epigames.model.hooks import Hooks
-from epigames.model.individuals import HeldActions
+from epigames.model.individuals import HeldActions, Ration
+from epigames.model.markov.game import MarkovGame
 from epigames.model.parameters import keyed
+from epigames.model.strata.stratified import strata_of
 from epigames.scenario import registry
 from epigames.scenario.scenario import Scenario
 
@@ -49,11 +51,25 @@ def setting_of(given: Scenario, people: int, network: Network | None) -> Setting
         notes.append(f"In place of adaptive steps the crowd takes steps of {ADAPTIVE_STEP} days.")
         with within(f"A crowd steps by {ADAPTIVE_STEP} days unless `step` is a number"):
             scenario = mean_field.set(step=ADAPTIVE_STEP)
+    if strata := scenario.settings.get("strata"):
+        scenario = _in_whole_strata(scenario, strata, people, notes)
     problem = _with_people(scenario.problem(), people, network, notes)
     if network and given["step"] == "adaptive":
         notes += _step_notes(scenario.game, network)
     # A graph's hubs may be too fast for a mean field with fixed steps, though not for people.
     return Setting(scenario, mean_field if network else scenario, problem, notes)
+
+
+def _in_whole_strata(scenario: Scenario, strata: Any, people: int, notes: list[str]) -> Scenario:
+    sizes, exact = _sizes(strata["sizes"], people), people * strata["sizes"] / strata["sizes"].sum()
+    if not sizes.all():
+        empty = strata["names"][sizes.argmin()]
+        raise InputError(
+            f"So small a crowd has nobody in {empty}. Give more people, or merge strata."
+        )
+    if (abs(sizes - exact) > NOTICEABLE_ROUNDING * exact).any():
+        notes.append(f"In whole people the strata have {', '.join(f'{n:,.0f}' for n in sizes)}.")
+    return scenario.set({"strata.sizes": sizes})
 
 
 def _in_whole_classes(scenario: Scenario, people: int, notes: list[str]) -> Scenario:
@@ -75,11 +91,21 @@ def _in_whole_classes(scenario: Scenario, people: int, notes: list[str]) -> Scen
 
 def _on_network(scenario: Scenario, network: Network, notes: list[str]) -> Scenario:
     game = scenario.game
+    if strata_of(game):
+        raise InputError("A network takes no strata. For a well-mixed crowd, give `people`.")
     if CrowdHooks(game).meetings(1) is None:
         able = [name for name, kind in registry.games.items() if Hooks.answers(kind, "meetings")]
         raise InputError(
             f"'{game.name}' does not say how infection passes along an edge. A network needs one "
             f"of {', '.join(able)}. For a well-mixed crowd, give `people` in its place."
+        )
+    if CrowdHooks(game).rations:
+        raise InputError("A network takes no `rations`. For a well-mixed crowd, give `people`.")
+    are_known = list(game.groups.values()) == [(state,) for state in game.states]
+    if len(game.states) != 2 or not (are_known or isinstance(game, HeldActions)):
+        raise InputError(
+            "On a network a game needs two states, well and then ill, each a group of its own. "
+            f"'{game.name}' has {', '.join(game.states)}. For a well-mixed crowd, give `people`."
         )
     for trigger in scenario.problem().triggers:
         if trigger.quantity == "new_infections" or "->" in trigger.quantity:
@@ -121,6 +147,8 @@ def _with_people(
     start = _start(problem, sizes, notes)
     common = (problem.stepper.day(1), float(people), None, start)
     stepper: Any
+    for ration in CrowdHooks(game).rations:
+        _check_ration(game, ration)
     if network:
         graph = (network.offsets, network.neighbours, network.degrees.max())
         if isinstance(game, HeldActions):
@@ -133,6 +161,20 @@ def _with_people(
     else:
         stepper = (Rationed if CrowdHooks(game).rations else Mixed)(*common)
     return dataclasses.replace(problem, stepper=stepper)
+
+
+def _check_ration(game: Any, ration: Ration) -> None:
+    if not isinstance(game, MarkovGame):
+        raise InputError(f"'{game.name}' has `rations`, which need a MarkovGame. Leave them out.")
+    parts = {
+        "action": ([ration.action], game.actions),
+        "parameter": ([ration.supply], game.parameters()),
+        "output": ([ration.taken, ration.effective], game.outputs),
+        "state": (ration.helps, game.states),
+    }
+    for kind, (names, known) in parts.items():
+        for name in set(names) - set(known):
+            raise unknown(f"{kind} in `rations`:", name, known)
 
 
 def _census(problem: Problem) -> dict[str, Any]:

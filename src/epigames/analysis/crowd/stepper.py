@@ -77,7 +77,7 @@ class CrowdStepper(Fixed):
         state, own = self.place(model, state)
         flows = zeros_like(model.game.transitions, state.shares, model.policy(state))
         rations = CrowdHooks(model.game).rations
-        served = {n: jnp.zeros(()) for r in rations for n in (r.taken, r.effective)}
+        served = {n: 0 * self.sizes_in(model) for r in rations for n in (r.taken, r.effective)}
         remarks = dict.fromkeys(self.remarks, jnp.zeros(()))
         return state._replace(crowd=Ledger(Counts(flows, served, remarks), own))
 
@@ -87,12 +87,19 @@ class CrowdStepper(Fixed):
         game = model.game
         following, (counts, own) = self.draw(model, state, tick)
         totals = {game.outputs[name].total: count for name, count in counts.outputs.items()}
-        totals["total_infections"] = jnp.sum(
-            sum(counts.flows[pair] for pair in game.infection_flows(counts.flows))
+        infections = sum(counts.flows[pair] for pair in game.infection_flows(counts.flows))
+        totals["total_infections"] = (
+            jnp.asarray(infections) if model.strata else jnp.sum(infections)
         )
-        counted = {name: n / (self.people * self.step) for name, n in totals.items() if name}
+        counted = {
+            name: n / (self.sizes_in(model) * self.step) for name, n in totals.items() if name
+        }
         ledger = Ledger(jax.tree.map(jnp.add, state.crowd.counts, counts), own)
         return following._replace(crowd=ledger), summands(model, state) | counted
+
+    def sizes_in(self, model: Model) -> Any:
+        """The people of whom the game's shares are fractions: all, or those of each stratum."""
+        return jnp.round(self.people * model.strata.shares) if model.strata else self.people
 
     def key_for(self, purpose: Purpose, *path: Any) -> Array:
         return draws.address(self.key, int(purpose), *path)

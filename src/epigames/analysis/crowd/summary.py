@@ -43,7 +43,7 @@ def with_spread(
         "infected_band": (("quantile", "time"), _bands(infected)),
         "share_band": (("quantile", "time", "state"), _bands(share)),
     }
-    for name in ("infected", "share", "policy", "new_infections"):
+    for name in ("infected", "share", "policy", "new_infections", "reproduction_number"):
         variables[f"{name}_mean_field"] = (field[name].dims, field[name].values)
     if each["policy"]:
         bands = {group: _bands(rows) for group, rows in each["policy"].items()}

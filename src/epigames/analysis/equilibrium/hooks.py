@@ -1,8 +1,15 @@
 """What the search for equilibria asks of a game."""
 
+import numpy as np
+
 from epigames.model.game import Game, Policy, Shares
 from epigames.model.hooks import Hooks
 from epigames.theory.known import known_equilibrium
+
+
+def availability(game: Game) -> np.ndarray:
+    """Which entries of the policy may be used, along (group, ..., action)."""
+    return np.stack([game.available_to(group) for group in game.groups])
 
 
 class SearchHooks(Hooks):

@@ -16,6 +16,8 @@ from epigames.engine.address import is_a_day
 from epigames.engine.batching import take
 from epigames.engine.loop import Legs
 from epigames.errors import InputError, unknown, within
+from epigames.model.strata.strata import unlabelled
+from epigames.model.strata.stratified import strata_of
 from epigames.scenario.fitting import FitTable, Observation
 from epigames.scenario.scenario import Scenario
 from epigames.scenario.series import known_until
@@ -53,14 +55,12 @@ class Calibration:
         last = origin or max(period.last for period, value in reports[0] if value is not None)
         reports = [[report for report in each if report[0].last <= last] for each in reports]
         self.start = scenario["start"] or onset(reports[0]) - datetime.timedelta(self.table.lead)
-        shapes = jax.eval_shape(lambda p: p.model.quantities(p.start()), scenario.problem())
         self.periods = []
         for observation, each, adds_up in zip(
             self.observations, reports, self.adds_up, strict=True
         ):
             with within(f"observe.{observation.name}"):
-                if observation.quantity not in shapes:
-                    raise unknown("quantity", observation.quantity, shapes)
+                _check_quantity(scenario, observation.quantity)
                 periods = self._periods(each, adds_up, is_count=observation.kind == "counts")
             periods.notes[:0] = series[observation.name].caveats()
             self.periods.append(periods)
@@ -180,7 +180,9 @@ class Calibration:
                     observation.quantity,
                     is_count=observation.kind == "counts",
                     lags=math.ceil(3.5 * longest),
-                    factor=population * np.where(_is_flow(middle, observation), lengths, 1.0),
+                    factor=population
+                    * _share(middle, observation)
+                    * np.where(_is_flow(middle, observation), lengths, 1.0),
                     numbers=dict(observation.numbers),
                     ends=np.pad(self._day(periods.ends), padding),
                     lengths=lengths,
@@ -213,4 +215,15 @@ def series_by_name(observations: tuple[Observation, ...], data: Any) -> dict[str
 def _is_flow(scenario: Scenario, observation: Observation) -> bool:
     """Whether the quantity is a rate per day, and not a share at a moment."""
     shares = (*scenario.game.states, "infected")
-    return not (observation.quantity in shares or observation.quantity.startswith("policy."))
+    quantity = unlabelled(observation.quantity)
+    return not (quantity in shares or quantity.startswith("policy."))
+
+
+def _share(scenario: Scenario, observation: Observation) -> float:
+    """Of the population, in the strata that are observed."""
+    strata = strata_of(scenario.game)
+    return strata.shares @ strata.members(observation.quantity) if strata else 1.0
+
+
+def _check_quantity(scenario: Scenario, quantity: str) -> None:
+    jax.eval_shape(lambda p: p.model.quantity(quantity, p.start()), scenario.problem())

@@ -81,8 +81,7 @@ def scored(setup: Setup, columns: dict[str, Array]) -> tuple[Array, tuple[Array,
     """For each row of values: the log-likelihood, and each series' expected values."""
 
     def record(model: Model, state: SocialState) -> list[Array]:
-        every = model.quantities(state)
-        return [every[observer.quantity] for observer in setup.observers]
+        return [model.quantity(observer.quantity, state) for observer in setup.observers]
 
     def one(values: dict[str, Array]) -> tuple[Array, tuple[Array, ...]]:
         outcome = run(setup.problem.with_values(values), setup.legs, record)

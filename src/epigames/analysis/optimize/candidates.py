@@ -12,6 +12,7 @@ from epigames.analysis.run.simulate import simulate
 from epigames.engine.address import Address
 from epigames.engine.problem import Problem
 from epigames.errors import ComputationError, InputError, unknown
+from epigames.model.strata.stratified import strata_of
 from epigames.scenario.optimizing import Brief
 from epigames.scenario.scenario import Scenario
 
@@ -30,7 +31,8 @@ class Candidates:
         self.days = sorted(
             {d for lever in brief.levers if not lever.is_threshold for d in lever.days}
         )
-        known = [*results.column_names(scenario.game), "cost"]
+        game = scenario.game
+        known = self.known = [*results.column_names(game), *results.stratum_columns(game), "cost"]
         for name in (
             *brief.weights,
             *brief.caps,
@@ -94,7 +96,7 @@ class Candidates:
                 change = "" if lever.is_threshold else f"change.{first + self.days.index(day)}."
                 columns[change + lever.key] = values[:, period]
         drawn = uncertainty.applied(self.draws, self.scenario, self.scenario)
-        columns |= {key: np.tile(column, len(cube)) for key, column in drawn.items()}
+        columns |= {key: np.concatenate([column] * len(cube)) for key, column in drawn.items()}
         if step not in self._problems:
             self._problems[step] = self._template().problem({"step": step}, free=list(columns))
         found = evaluate(self._problems[step], columns).metrics
@@ -107,9 +109,10 @@ class Candidates:
         try:
             run = simulate(self.scenario_at(point).set(step=step))
         except (InputError, ComputationError):
-            found = dict.fromkeys(results.column_names(self.scenario.game), np.nan)
+            found = dict.fromkeys(self.known, np.nan)
         else:
-            found = results.columns_of(run, self.scenario.game)
+            game = self.scenario.game
+            found = results.columns_of(run, game) | results.stratum_columns_of(run, game)
         return self._with_cost(point[None], {name: np.array([[x]]) for name, x in found.items()})
 
     def judge(self, metrics: Metrics) -> tuple[np.ndarray, np.ndarray]:
@@ -125,9 +128,13 @@ class Candidates:
 
     def cost(self, cube: np.ndarray, metrics: Mapping[str, Any]) -> Any:
         total, days = np.zeros((len(cube), 1)), self.scenario["days"]
+        strata = strata_of(self.scenario.game)
         for lever, values in zip(self.brief.levers, self.schedules(cube), strict=True):
             if lever.price:
-                moved = np.abs(values - lever.usual).mean(2) @ np.diff([*lever.days, days])
+                weights = strata.shares if strata and lever.zones else None
+                moved = np.average(np.abs(values - lever.usual), 2, weights) @ np.diff(
+                    [*lever.days, days]
+                )
                 total = total + lever.price * moved[:, None] * (
                     metrics[lever.per] / days if lever.per else 1
                 )

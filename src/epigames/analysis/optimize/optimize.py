@@ -104,6 +104,7 @@ def _compared(candidates: Candidates, points: dict[str, np.ndarray]) -> xr.Datas
         point = points.get(name)
         run = simulate(scenario if point is None else candidates.scenario_at(point))
         metrics = results.columns_of(run, scenario.game)
+        metrics |= results.stratum_columns_of(run, scenario.game)
         metrics["cost"] = 0.0 if point is None else candidates.cost(point[None], metrics).item()
         schedules = [lever.untouched[None] for lever in brief.levers]
         if point is not None:

@@ -17,6 +17,7 @@ from epigames.engine.problem import Problem
 from epigames.engine.tally import any_fault
 from epigames.errors import InputError
 from epigames.model.domains import checked
+from epigames.model.game import Game
 from epigames.scenario.scenario import Scenario, as_scenario
 
 
@@ -55,7 +56,7 @@ def metrics(
     if not isinstance(found["welfare"], jax.core.Tracer):
         results.raise_on_fault(faults, scenario.game)
     poison = jnp.where(in_range & ~any_fault(faults), 1.0, jnp.nan)  # spoils gradients too
-    return {name: value * poison for name, value in found.items()}
+    return {name: value * poison for name, value in _by_name(found, scenario.game).items()}
 
 
 def evaluate(
@@ -78,14 +79,22 @@ def evaluate(
     else:
         found, faults = jax.tree.map(lambda x: np.array(x)[None], function({}))
     reasons = results.failure_reasons(faults, game, len(found["welfare"]))
-    failed = reasons != ""
+    found, failed = _by_name(found, game), reasons != ""
     return Batch({name: np.where(failed, np.nan, x) for name, x in found.items()}, reasons)
+
+
+def _by_name(found: Mapping[str, Any], game: Game) -> dict[str, Any]:
+    """With `peak_infected@old` and so on, in place of arrays along the strata."""
+    columns = results.stratum_columns(game).items()
+    each = {name: found[f"{column}@"][..., index] for name, (column, index) in columns}
+    return {name: x for name, x in found.items() if not name.endswith("@")} | each
 
 
 def _summary(problem: Problem, legs: Legs, values: dict[str, Array]) -> tuple[Any, Any]:
     outcome = run(problem.with_values(values), legs)
     final = {f"final_{state}": jnp.maximum(share, 0) for state, share in outcome.final.items()}
-    return outcome.metrics | final, outcome.faults
+    each = {f"{name}@": values for name, values in outcome.by_stratum.items()}
+    return outcome.metrics | final | each, outcome.faults
 
 
 @compiled

@@ -9,8 +9,10 @@ import numpy as np
 import xarray as xr
 
 from epigames.analysis import results
+from epigames.analysis.run import reproduction
 from epigames.analysis.trajectories import join_runs, labelled, record, saved_ticks
 from epigames.engine.batching import Progress, compiled, take
+from epigames.engine.dynamics import Model, SocialState
 from epigames.engine.loop import Legs, Outcome, run
 from epigames.engine.problem import Problem
 from epigames.errors import shown, within
@@ -37,7 +39,8 @@ def simulate(
 
     Returns:
         Over `time`: `share` by state, `policy` by group and action, `infected`, `new_infections`,
-        `reward`, `flow` by transition, and the game's own outputs. Beside them the metrics, such
+        `reward`, `reproduction_number`, `flow` by transition, and the game's own outputs. With
+        strata most have a twin, such as `infected_by_stratum`. Beside them the metrics, such
         as `peak_infected`, and `final` by state. For a crowd these are means over its runs, and
         come with bands, the chance of extinction, and the mean field.
 
@@ -97,12 +100,20 @@ def _mean_field(scenario: Scenario, progress: Progress | None = None) -> xr.Data
     rows = np.searchsorted(legs.start, saved) if len(saved) < len(legs.start) else slice(None)
     records, triggered = take(rows, (outcome.records, outcome.triggered))
     outcome = outcome._replace(records=records, triggered=triggered)
-    return labelled(scenario, problem.stepper.day(saved), outcome, _notes(scenario, outcome))
+    number, remarks = reproduction.over_time(problem, saved, records["state"], triggered)
+    notes = _notes(scenario, outcome) + remarks
+    result = labelled(scenario, problem.stepper.day(saved), outcome, notes)
+    if reproduction.NAME not in result:  # a game may have an output of that name
+        result[reproduction.NAME] = "time", number, {"long_name": reproduction.LABEL}
+    return result
 
 
 @compiled
 def _recorded_run(problem: Problem, legs: Legs) -> Outcome:
-    return run(problem, legs, record)
+    def with_state(model: Model, state: SocialState) -> dict[str, Any]:
+        return record(model, state) | {"state": (state.shares, model.policy(state))}
+
+    return run(problem, legs, with_state)
 
 
 def _notes(scenario: Scenario, outcome: Outcome) -> list[str]:
@@ -114,7 +125,7 @@ def _notes(scenario: Scenario, outcome: Outcome) -> list[str]:
         notes.append('Under "none" nobody reacts: behaviour stays as it starts, whatever it costs.')
     if not rule.innovative:
         start = jax.device_get(problem.initial_policy())
-        if any(((rows == 0) & game.available()).any() for rows in start.values()):
+        if any(((rows == 0) & game.available_to(g)).any() for g, rows in start.items()):
             notes.append(
                 f'The start is on the boundary: nobody takes some actions, and under "{rule.name}" '
                 "nobody ever will. To allow them, give them a small share in [initial_policy]."

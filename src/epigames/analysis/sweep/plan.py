@@ -46,7 +46,8 @@ class Runner:
     def __call__(self, columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The metrics and the `failure` of each row."""
         size = len(next(iter(columns.values())))
-        table = {name: np.full(size, np.nan) for name in results.column_names(self.scenario.game)}
+        names = [*results.column_names(game := self.scenario.game), *results.stratum_columns(game)]
+        table = {name: np.full(size, np.nan) for name in names}
         failure = np.full(size, "", dtype=object)
         choices = np.array([columns[key] for key in self.options], dtype=int).reshape(-1, size).T
         for choice in np.unique(choices, axis=0) if self.options else [np.array([], int)]:
@@ -107,7 +108,15 @@ class Plan:
         final = np.column_stack([table[f"final_{state}"] for state in game.states])
         variables["final"] = (("point", "state"), final, results.metric_attributes("final"))
         variables["failure"] = ("point", table["failure"])
-        return xr.Dataset(variables, settings | {"state": list(game.states)})
+        labels = {"state": list(game.states)}
+        if names := self.scenario.schema.names:
+            each = {
+                c: np.column_stack([table[f"{c}@{n}"] for n in names])
+                for c in results.column_names(game)
+            }
+            variables |= results.stratum_metrics(each, game, "point")
+            labels["stratum"] = list(names)
+        return xr.Dataset(variables, settings | labels)
 
     def attributes(self) -> dict[str, Any]:
         notes = self.scenario.notes([axis.key for axis in self.design.axes])

@@ -93,7 +93,8 @@ def assembled(chunks: Iterable[xr.Dataset], attributes: Mapping[str, Any]) -> xr
         name: ([*names, *v.dims[1:]], v.values.reshape(*shape, *v.shape[1:]), v.attrs)
         for name, v in result.data_vars.items()
     }
-    return xr.Dataset(variables, axes | {"state": result.state.values}, attributes)
+    labels = {name: result[name].values for name in ("state", "stratum") if name in result.dims}
+    return xr.Dataset(variables, axes | labels, attributes)
 
 
 def with_failures(attributes: Mapping[str, Any], reasons: Counter[str]) -> dict[str, Any]:

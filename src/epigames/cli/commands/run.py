@@ -56,7 +56,7 @@ def run(
     graph = _graph(network, edge_columns, header=header, sheet=sheet, encoding=encoding)
     finite = people is not None or graph is not None
     files, tag = ((*FILES, "replicates.csv"), "-crowd") if finite else (FILES, "")
-    folder = request.folder("run", files, tag)
+    folder = request.folder("run", [*files, *["strata.csv"] * bool(scenario.schema.names)], tag)
     with terminal.progress("Running") as progress, terminal.interruptible():
         result = compare(scenario, **crowd, network=graph, progress=progress)
         if step_check and not graph:

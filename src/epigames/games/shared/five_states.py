@@ -86,7 +86,7 @@ class FiveStates(MarkovGame):
             self.transmission_asymptomatic * active["A"]
             + self.transmission_symptomatic * active["I"]
         )
-        risk = per_action(infectious / (sum(active.values()) + self.epsilon))
+        risk = per_action(self.met(infectious) / (self.met(sum(active.values())) + self.epsilon))
         # As risk·Σ_{j<a} (1 − risk)^j, which does not round to 0 when the epidemic is very small.
         series: Any = 0.0
         for level in range(int(contacts.max()), 0, -1):

@@ -29,6 +29,19 @@ def weights(states: tuple[str, ...], shares: Shares, epsilon: Any) -> dict[str, 
     return {state: share / total for state, share in mass.items()}
 
 
+def certain_of_the_first(weights: Weights) -> Weights:
+    return {group: {next(iter(members)): 1.0} for group, members in weights.items()}
+
+
+def expected_rewards(rewards: Mapping[str, Array], weights: Weights) -> Payoffs:
+    """Each group's reward, with the weighted average of those that its states have alone."""
+    alone = rewards.keys() - weights.keys()
+    return {
+        group: sum((w * rewards[s] for s, w in members.items() if s in alone), rewards[group])
+        for group, members in weights.items()
+    }
+
+
 def pooled(outlook: Outlook, weights: Weights) -> Appraisal:
     """Merge each group into one state whose exits are the weighted average: Hota et al., (7)."""
     exits: Flows = {}
@@ -37,14 +50,15 @@ def pooled(outlook: Outlook, weights: Weights) -> Appraisal:
         if group != other:
             weighted_flow = per_action(weights[group][source]) * flow
             exits[group, other] = exits.get((group, other), 0) + weighted_flow
-    merged = dataclasses.replace(outlook, groups={group: group for group in weights}, flows=exits)
+    rewards, groups = expected_rewards(outlook.rewards, weights), {g: g for g in weights}
+    merged = dataclasses.replace(outlook, groups=groups, flows=exits, rewards=rewards)
     values = merged.values()
     return {group: merged.payoffs(group, values) for group in weights}, values
 
 
 def susceptible(outlook: Outlook, weights: Weights) -> Appraisal:
     """Act as if in the group's first state: Elokda et al. (2021)."""
-    return weighted(outlook, {group: {next(iter(w)): 1.0} for group, w in weights.items()})
+    return weighted(outlook, certain_of_the_first(weights))
 
 
 def weighted(outlook: Outlook, weights: Weights) -> Appraisal:

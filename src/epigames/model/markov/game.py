@@ -4,6 +4,7 @@ import abc
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,8 +12,9 @@ from jax import Array
 from epigames.errors import InputError, unknown
 from epigames.model.game import Faults, Flows, Game, Payoffs, Policy, Shares
 from epigames.model.markov import beliefs
+from epigames.model.markov.mixing import Mixing, Settings, without_settings
 from epigames.model.markov.movement import Movement, OnePlace, average
-from epigames.model.markov.values import Outlook
+from epigames.model.markov.values import Outlook, reward_of
 
 ROUNDING = 1e-12
 
@@ -27,22 +29,46 @@ class MarkovGame(Game):
     Attributes:
         flows_are_proven: The parameters' ranges guarantee valid flows, so that the engine need
             not watch them at every step. It still holds them against a fixed step, unless
-            `rates_are_probabilities`.
+            `rates_are_probabilities`. With strata it watches them all the same.
+        flows_are_rates: They are rates per day, also for people who look ahead, and may add up
+            past 1. With G their generator, P = I + G.
     """
 
     flows_are_proven: ClassVar[bool] = False
+    flows_are_rates: ClassVar[bool] = False
     rates_are_probabilities = True
+
+    _mixing: Mixing | None = eqx.field(default_factory=lambda: None, init=False, repr=False)
 
     @abc.abstractmethod
     def flows(self, shares: Shares, policy: Policy) -> Flows:
         """The daily probability of each change of state: one number, or one per action.
 
-        Without `discount` it is a rate, which may exceed 1 if the step is short enough.
+        Without `discount`, or with `flows_are_rates`, it is a rate, which may exceed 1.
         """
 
     @abc.abstractmethod
     def rewards(self, shares: Shares, policy: Policy) -> Mapping[str, Any]:
-        """Each group's stage reward: one number, or one per action."""
+        """Each group's stage reward: one number, or one per action.
+
+        Under a state's name it is that state's alone, and is added to its group's.
+        """
+
+    def met(self, value: Any, *, only: Settings = None, without: Settings = None) -> Any:
+        """A quantity of the people whom one meets: Σ_settings open·Σ_j C[i, j]·value_j / ρ.
+
+        `value`, parameters included, is the other person's. `only` and `without` name settings.
+        Without strata it is `value` itself.
+        """
+        if self._mixing is not None:
+            return self._mixing.met(value, only, without)
+        if only is not None or without is not None:
+            raise without_settings()
+        return value
+
+    def overall(self, value: Any) -> Any:
+        """A quantity per person of the whole population: Σ_j n_j·value_j."""
+        return value if self._mixing is None else self._mixing.overall(value)
 
     @classmethod
     def has_hidden_states(cls) -> bool:
@@ -81,7 +107,7 @@ class MarkovGame(Game):
 
     def payoffs(self, shares: Shares, policy: Policy) -> Payoffs:
         if not self.looks_ahead:
-            return self.stage_rewards(shares, policy)
+            return self._myopic_payoffs(shares, policy)
         return self._appraise(shares, policy)[0]
 
     def values(self, shares: Shares, policy: Policy) -> dict[str, Array]:
@@ -111,12 +137,21 @@ class MarkovGame(Game):
             direction[index[source], 0, [index[source], index[target]]] = -1, 1
             generator += direction * flow.reshape(1, -1, 1)
         rewards = self.stage_rewards(shares, policy)
-        return generator, jnp.stack([rewards[self.group_of[state]] for state in self.states])
+        return generator, jnp.stack([reward_of(s, self.group_of, rewards) for s in self.states])
 
     def belief_weights(self, shares: Shares) -> beliefs.Weights:
         """For each group, how likely its people think each of its states."""
         epsilon = getattr(self, "epsilon", 1e-3)
         return {g: beliefs.weights(states, shares, epsilon) for g, states in self.groups.items()}
+
+    def _myopic_payoffs(self, shares: Shares, policy: Policy) -> Payoffs:
+        rewards = self.stage_rewards(shares, policy)
+        if len(rewards) == len(self.groups):
+            return rewards
+        weights = self.belief_weights(shares)
+        if getattr(self, "belief", None) == "susceptible":
+            weights = beliefs.certain_of_the_first(weights)
+        return beliefs.expected_rewards(rewards, weights)
 
     def _appraise(self, shares: Shares, policy: Policy) -> beliefs.Appraisal:
         belief = beliefs.BELIEFS[getattr(self, "belief", "weighted")]
@@ -137,7 +172,9 @@ class MarkovGame(Game):
 
     def mean_reward(self, shares: Shares, policy: Policy) -> Array:
         rewards, sizes = self.stage_rewards(shares, policy), self.group_sizes(shares)
-        return jnp.sum(sum(sizes[g] * average(policy[g], rewards[g]) for g in self.groups))
+        group_of, sizes = self.group_of | {g: g for g in sizes}, shares | sizes
+        keys = dict.fromkeys([*self.groups, *rewards])
+        return jnp.sum(sum(sizes[k] * average(policy[group_of[k]], rewards[k]) for k in keys))
 
     def group_sizes(self, shares: Shares) -> dict[str, Any]:
         return {group: sum(shares[s] for s in states) for group, states in self.groups.items()}
@@ -148,7 +185,7 @@ class MarkovGame(Game):
 
     def checked_flows(self, shares: Shares, policy: Policy) -> Flows:
         """`flows`, with their names and shapes checked. That happens once, as JAX traces them."""
-        local = self.local(policy)
+        local = self.seen(self.local(policy))
         flows = self.flows(shares, local)
         if not isinstance(flows, Mapping):
             raise InputError(f"flows() of '{self.name}' must return a dict by (from, to) states.")
@@ -162,30 +199,33 @@ class MarkovGame(Game):
             for state in key:
                 if state not in self.states:
                     raise unknown(f"state in flows() of '{self.name}':", state, self.states)
-            shape = local[self.group_of[key[0]]].shape
-            checked[key] = self._per_action(f"The flow from {key[0]} to {key[1]}", flow, shape)
+            group, what = self.group_of[key[0]], f"The flow from {key[0]} to {key[1]}"
+            checked[key] = self._per_action(what, flow, group, local[group].shape)
         return checked
 
     def stage_rewards(self, shares: Shares, policy: Policy) -> Payoffs:
-        """`rewards`, checked, in the shape of the policy."""
-        local = self.local(policy)
-        rewards = self.rewards(shares, local)
-        if not isinstance(rewards, Mapping) or set(rewards) != set(self.groups):
+        """`rewards`, checked, in the shape of the policy: each group's, then any state's own."""
+        local = self.seen(self.local(policy))
+        given = self.rewards(shares, local)
+        owner = self.group_of | {group: group for group in local}
+        if not isinstance(given, Mapping) or not set(local) <= set(given) <= set(owner):
             raise InputError(
-                f"rewards() of '{self.name}' must return a dict with exactly the keys "
-                f"{', '.join(self.groups)}."
+                f"rewards() of '{self.name}' must return a dict with the keys "
+                f"{', '.join(self.groups)}, and beside them only states."
             )
-        return {
-            group: jnp.broadcast_to(
-                self._per_action(f"The reward of {group}", rewards[group], rows.shape), rows.shape
-            )
-            for group, rows in local.items()
-        }
+        rewards = {}
+        for key in {**local, **given}:
+            shape = local[owner[key]].shape
+            reward = self._per_action(f"The reward of {key}", given[key], owner[key], shape)
+            rewards[key] = jnp.broadcast_to(reward, shape)
+        return rewards
 
-    def _per_action(self, what: str, given: Any, shape: tuple[int, ...]) -> Array:
+    def _per_action(self, what: str, given: Any, group: str, shape: tuple[int, ...]) -> Array:
         array = jnp.asarray(given, dtype=float)
         if array.size == 1 and array.ndim <= len(shape):
             return array.reshape(())
+        if self.own_menus.get(group) == ():
+            raise InputError(f"{what} in '{self.name}' must be one number: {group} has no choices.")
         if array.shape not in (shape, shape[-1:], (*shape[:-1], 1)):
             raise InputError(
                 f"{what} in '{self.name}' has the shape {array.shape}: give one number, or the "
@@ -194,7 +234,7 @@ class MarkovGame(Game):
         return array.reshape((1,) * (len(shape) - array.ndim) + array.shape)
 
     def faults(self, shares: Shares, policy: Policy) -> Faults:
-        if self.flows_are_proven:
+        if self._is_proven:
             return {}
         flows = self.checked_flows(shares, policy)
         faults: Faults = {}
@@ -202,13 +242,14 @@ class MarkovGame(Game):
             faults[
                 f"The flow from {source} to {target} under action '{{action}}' is negative or not "
                 "a number: flows() must return daily probabilities."
-            ] = self._by_action(~(flow >= -ROUNDING))
-        if self.looks_ahead:  # values are sums over days, so a flow is a day's chance at any step
+            ] = self._by_action(source, ~(flow >= -ROUNDING))
+        if self._flows_are_chances:
             faults |= self._overflows(flows, 1, ": flows() must return daily probabilities.")
         return faults
 
     def step_faults(self, shares: Shares, policy: Policy, step: Any) -> Faults:
-        if self.looks_ahead or (self.flows_are_proven and self.rates_are_probabilities):
+        bounded = self._is_proven and self.rates_are_probabilities and not self.flows_are_rates
+        if self._flows_are_chances or bounded:
             return super().step_faults(shares, policy, step)
         remedy = " in one step: it is too long for these rates. Lower `step`."
         return self._overflows(self.checked_flows(shares, policy), step, remedy)
@@ -219,9 +260,19 @@ class MarkovGame(Game):
         for state in dict.fromkeys(source for source, _ in flows):
             total = sum(flow for (source, _), flow in flows.items() if source == state)
             sentence = f"The flows out of {state} under action '{{action}}' add up to more than 1"
-            faults[sentence + remedy] = self._by_action(days * total > 1 + ROUNDING)
+            faults[sentence + remedy] = self._by_action(state, days * total > 1 + ROUNDING)
         return faults
 
-    def _by_action(self, wrong: Array) -> Array:
+    def _by_action(self, state: str, wrong: Array) -> Array:
         wrong = jnp.atleast_2d(wrong)
-        return jnp.broadcast_to(wrong, (len(wrong), len(self.actions))).any(0)
+        wrong = jnp.broadcast_to(wrong, (len(wrong), len(self.actions))).any(0)
+        return wrong & self.available_to(self.group_of[state]) if self.own_menus else wrong
+
+    @property
+    def _is_proven(self) -> bool:
+        return self.flows_are_proven and self._mixing is None  # as met(1) can pass 1
+
+    @property
+    def _flows_are_chances(self) -> bool:
+        """Values are sums over days, so a flow is a day's chance at any step, unless declared."""
+        return self.looks_ahead and not self.flows_are_rates

@@ -11,12 +11,19 @@ from epigames.model.game import Flows
 from epigames.model.markov.movement import Movement
 
 
+def reward_of(state: str, groups: Mapping[str, str], rewards: Mapping[str, Array]) -> Array:
+    """Its group's, plus any of its own. The name of both a group and a state means the group."""
+    has_own = state in rewards and state not in groups.values()
+    return rewards[groups[state]] + rewards[state] if has_own else rewards[groups[state]]
+
+
 @dataclass(frozen=True)
 class Outlook:
     """The decision problem of one person who takes today's social state as permanent.
 
     Attributes:
         groups: The group of each state, which gives its policy and rewards.
+        rewards: By group, and by each state that has one of its own.
         flows: The probability of each change of state, per action.
     """
 
@@ -41,7 +48,7 @@ class Outlook:
             chances = {to: move.chance(policy, flow) for to, flow in self._exits(state).items()}
             chances[state] = move.moving(policy) - sum(chances.values())
             links[state] = {to: self.discount * chance for to, chance in chances.items()}
-            constant[state] = jnp.sum(policy * self.rewards[group], axis=-1)
+            constant[state] = jnp.sum(policy * self._reward(state), axis=-1)
 
         for state in self._successors_first():
             stay = links[state].pop(state)
@@ -57,9 +64,11 @@ class Outlook:
 
     def payoffs(self, state: str, values: Mapping[str, Array]) -> Array:
         """Q = r + αPV, Hota et al. (2023), (9), up to a constant."""
-        reward = self.rewards[self.groups[state]]
         exits = [(flow, values[to]) for to, flow in self._exits(state).items()]
-        return self.movement.payoffs(reward, self.discount, values[state], exits)
+        return self.movement.payoffs(self._reward(state), self.discount, values[state], exits)
+
+    def _reward(self, state: str) -> Array:
+        return reward_of(state, self.groups, self.rewards)
 
     def _exits(self, state: str) -> dict[str, Array]:
         return {to: flow for (source, to), flow in self.flows.items() if source == state}

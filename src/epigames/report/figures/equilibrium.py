@@ -31,7 +31,8 @@ def draw_equilibria(figure: Figure, result: xr.Dataset) -> None:
 
 def _draw_policies(figure: Figure, result: xr.Dataset) -> None:
     names = json.loads(result.attrs["figure"])["action_names"]
-    shown = result.isel(equilibrium=slice(-MOST_SHOWN, None), group=slice(MOST_ROWS))
+    most = 5 * MOST_ROWS if "stratum" in result.dims else MOST_ROWS
+    shown = result.isel(equilibrium=slice(-MOST_SHOWN, None), group=slice(most))
     used = shown.action[shown.policy.max(["equilibrium", "group"]) > 0.005].values
     count, rows = shown.sizes["equilibrium"], shown.sizes["group"]
     figure.set_size_inches(7, 0.9 + count * (0.9 + 0.3 * rows))

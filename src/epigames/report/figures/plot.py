@@ -14,6 +14,7 @@ from epigames.report.figures.equilibrium import draw_equilibria
 from epigames.report.figures.fit import draw_backtest, draw_fit
 from epigames.report.figures.optimize import draw_design
 from epigames.report.figures.run import draw_run
+from epigames.report.figures.strata import draw_strata
 from epigames.report.figures.stress import draw_sensitivity, draw_stress
 from epigames.report.figures.style import STYLE
 from epigames.report.figures.sweep import draw_sweep
@@ -64,7 +65,8 @@ def _drawing(result: xr.Dataset) -> Callable[[Figure], None]:
             "plot takes the whole Dataset that an analysis such as simulate or sweep returned. "
             "For one variable use its own .plot()."
         )
-    return lambda figure: _DRAWINGS[kind](figure, result)
+    draw = draw_strata if kind == "run" and "stratum" in result.dims else _DRAWINGS[kind]
+    return lambda figure: draw(figure, result)
 
 
 def _has_an_axis(result: xr.Dataset) -> bool:

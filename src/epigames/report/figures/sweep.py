@@ -17,7 +17,7 @@ MOST_DOTS = 10_000
 
 
 def draw_sweep(figure: Figure, result: xr.Dataset) -> None:
-    result = result.drop_dims("state", errors="ignore")
+    result = result.drop_dims(["state", "stratum"], errors="ignore")
     figure.suptitle(wrapped(result.attrs["title"], 80))
     if "point" in result.dims:
         _draw_scatter(figure, result)

@@ -75,7 +75,21 @@ def metrics_frame(result: xr.Dataset) -> pd.DataFrame:
 def metrics_json(one: xr.Dataset) -> dict[str, Any]:
     """The metrics of a single run."""
     final = dict(zip(one.state.values.tolist(), one.final.values.tolist(), strict=True))
-    return {name: one[name].item() for name in metric_names(one)} | {"final": final}
+    found = {name: one[name].item() for name in metric_names(one)} | {"final": final}
+    if "stratum" in one.dims and (known := one.stratum[one.stratum_size.notnull()]).size:
+        each = stratum_metrics(one)
+        found["strata"] = {
+            name: metrics_json(each.sel(stratum=name)) for name in known.values.tolist()
+        }
+    return found
+
+
+def stratum_metrics(result: xr.Dataset) -> xr.Dataset:
+    """The metrics per person of each stratum, under their plain names."""
+    variables = result.filter_by_attrs(role="stratum metric").data_vars.items()
+    return xr.Dataset(
+        {str(n).removesuffix("_by_stratum"): v.assign_attrs(role="metric") for n, v in variables}
+    )
 
 
 def runs_json(result: xr.Dataset) -> dict[str, dict[str, Any]]:
@@ -89,11 +103,24 @@ def comparison(result: xr.Dataset) -> Table:
 
 
 def shown_runs(result: xr.Dataset) -> Shown:
-    return Shown(
-        [comparison(result)],
-        lambda: {"runs": runs_json(result)},
-        lambda: {"trajectories.csv": tidy_frames(result), "metrics.csv": [metrics_frame(result)]},
-    )
+    tables, each = [comparison(result)], {}
+    if "stratum" in result.dims:
+        metrics = stratum_metrics(result)
+        frame = metrics_frame(metrics.transpose("stratum", ...)).dropna(subset="peak_infected")
+        labels = ["stratum", *["run"] * (result.sizes["run"] > 1)]
+        tables.append(
+            Table.of(frame[[*labels, *metric_names(metrics)]], "Per person of each stratum")
+        )
+        each["strata.csv"] = [frame]
+
+    def csv() -> dict[str, Any]:
+        return {
+            "trajectories.csv": tidy_frames(result),
+            "metrics.csv": [metrics_frame(result)],
+            **each,
+        }
+
+    return Shown(tables, lambda: {"runs": runs_json(result)}, csv)
 
 
 def tidy_frames(result: xr.Dataset) -> Iterator[pd.DataFrame]:

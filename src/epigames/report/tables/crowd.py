@@ -14,7 +14,9 @@ def shown_crowd(result: xr.Dataset) -> Shown:
         replicates = result.outcome.to_dataset("metric").to_dataframe(["run", "replicate"])
         return {**shown_runs(result).csv(), "replicates.csv": [replicates.reset_index()]}
 
-    return Shown(_summaries(result), lambda: _document(result), csv)
+    return Shown(
+        [*_summaries(result), *shown_runs(result).tables[1:]], lambda: _document(result), csv
+    )
 
 
 def _summaries(result: xr.Dataset) -> list[Table]:

@@ -81,7 +81,7 @@ def points_frame(result: xr.Dataset) -> pd.DataFrame:
 
 
 def points_json(result: xr.Dataset, menus: dict[str, tuple[str, ...]]) -> list[dict[str, Any]]:
-    varied = result.infected.dims[:-1]
+    varied, menus = result.infected.dims[:-1], {k: menu for k, menu in menus.items() if menu}
     arrays = {name: result[name].values for name in (*result, *varied, "state", "action")}
     column = {action: position for position, action in enumerate(arrays["action"])}
     return [

@@ -101,6 +101,10 @@ def exploitability(scenario: Scenario, policy: Any, *, discounted: bool = False)
 
 def _horizon(scenario: Scenario, discounted: bool) -> Horizon:
     problem, game = scenario.problem(), scenario.game
+    if problem.model.strata or game.own_menus:
+        raise InputError(
+            "Foresight takes no strata and no `choices`. Ask for stationary equilibria."
+        )
     if not is_fully_observed(game):
         raise InputError(
             "Foresight needs a Markov game in which people know their state and look ahead, and "
@@ -108,8 +112,8 @@ def _horizon(scenario: Scenario, discounted: bool) -> Horizon:
         )
     if scenario["step"] == "adaptive" or problem.end > MOST_STEPS:
         raise InputError(f"Foresight needs a fixed `step`, and at most {MOST_STEPS:,} of them.")
-    if problem.drivers or problem.triggers:
-        raise InputError("Foresight takes no series or triggers. Give [[change]]s instead.")
+    if problem.drivers or problem.triggers or problem.cycles:
+        raise InputError("Foresight takes no series, cycles or triggers. Give [[change]]s instead.")
     if problem.timeline.resets is not None:
         raise InputError("With foresight people plan every day anew. Remove reset_behaviour.")
     periods = np.searchsorted(problem.timeline.starts, np.arange(problem.end + 1), "right") - 1

@@ -65,7 +65,9 @@ class Horizon(NamedTuple):
             generator, reward = game.tables(named, policy)
             kernel = jnp.eye(len(shares))[:, None, :] + step * generator
             discount = jnp.where(self.discounted, game.discount**step, 1.0)
-            return Course(shares, kernel, step * reward, discount, game.faults(named, policy))
+            faults = game.faults(named, policy)
+            faults |= game.step_faults(named, policy, step) if game.flows_are_rates else {}
+            return Course(shares, kernel, step * reward, discount, faults)
 
         return self.problem.timeline.apply(period, self.problem.model, under)
 

@@ -5,16 +5,19 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy.special import softmax
 
 from epigames.analysis.equilibrium import ties
+from epigames.analysis.equilibrium.hooks import availability
 from epigames.analysis.equilibrium.stationary.solvers import Point
 from epigames.engine.batching import block_size, compiled, map_blocks
 from epigames.engine.dynamics import Model, SocialState
 from epigames.engine.loop import unmet
 from epigames.model.game import Faults, Game
 from epigames.model.markov.game import MarkovGame
+from epigames.model.strata.stratified import strata_of
 
 STATIONARY = 1e-10
 LOGIT_GAP = 1e-8
@@ -55,7 +58,9 @@ class Choices(NamedTuple):
 def is_fully_observed(game: Game) -> bool:
     """Whether each person solves an ordinary Markov decision problem."""
     markov = isinstance(game, MarkovGame) and game.looks_ahead
-    return markov and not game.has_hidden_states() and game.places is None
+    return (
+        markov and not game.has_hidden_states() and (game.places is None or bool(strata_of(game)))
+    )
 
 
 def for_each_point(
@@ -81,10 +86,12 @@ def _batched(function: Callable[[Model, Point], Any]) -> Callable[..., Any]:
 def certify(
     model: Model, points: Point, columns: Mapping[str, np.ndarray], is_logit: bool
 ) -> Certificate:
-    game, available = model.game, model.game.available()
+    game, available = model.game, availability(model.game)
+    if is_fully_observed(game):  # whose rows go by state
+        available = np.stack([game.available_to(g) for g in map(game.group_of.get, game.states)])  # type: ignore[attr-defined]
 
     def facts_at(points: Point) -> dict[str, Any]:
-        return for_each_point(_facts, model, points, columns, available.size * len(game.groups))
+        return for_each_point(_facts, model, points, columns, available.size)
 
     facts, rng = facts_at(points), np.random.default_rng(0)
     policy, payoffs, size = _choices(game, points, facts)
@@ -93,13 +100,18 @@ def certify(
     gaps = ties.Gaps.of(payoffs, size, nearby, available)
     shortfall, per_point = gaps.shortfall, (-1, *[1] * (payoffs.ndim - 1))
     if "tables" in facts:
-        exploitability = _optimal_gain(facts["tables"][0], shortfall, policy, facts["discount"])
+        flat = (
+            _as_points(game, x)
+            for x in (shortfall, policy, np.broadcast_to(available, policy.shape))
+        )
+        gains = _optimal_gain(_tables(facts)[0], facts["discount"].ravel(), *flat)
+        exploitability = _largest(gains.reshape(len(policy), -1))
     else:
         exploitability = _largest((policy * shortfall).sum(-1))
     residual = np.max([_largest(drift) for drift in facts["drift"].values()], axis=0)
     at_rest = (residual <= STATIONARY) & np.isfinite(exploitability)
     if is_logit:
-        sharpness = facts["rationality"].reshape(per_point)
+        sharpness = _along_rows(facts["rationality"], payoffs)
         with np.errstate(over="ignore", invalid="ignore"):
             response = softmax(np.where(available, -sharpness * shortfall, -np.inf), axis=-1)
             rounding = sharpness * np.where(gaps.rival, response * gaps.rounding, 0)
@@ -118,6 +130,7 @@ def certify(
 
 def _facts(model: Model, point: Point) -> dict[str, Any]:
     game = model.game
+    each = strata.shares.shape if (strata := model.strata) else ()
     facts = {
         "drift": model.drift(SocialState(*point)).shares,
         "census": game.census(*point),
@@ -125,7 +138,7 @@ def _facts(model: Model, point: Point) -> dict[str, Any]:
         "rationality": model.settings()["learning.rationality"],
     }
     if isinstance(game, MarkovGame) and game.looks_ahead:
-        facts["discount"] = game.outlook(*point).discount
+        facts["discount"] = jnp.broadcast_to(getattr(game, "discount"), each)  # noqa: B009
         if is_fully_observed(game):
             return facts | {"tables": game.tables(*point)}
         facts["values"] = game.values(*point)
@@ -142,16 +155,35 @@ def _nudged(points: Point, rng: np.random.Generator) -> Point:
 def _choices(game: Any, points: Point, facts: Mapping[str, Any]) -> Choices:
     if "tables" in facts:
         policy = np.stack([points.policy[game.group_of[state]] for state in game.states], 1)
-        generator, reward = facts["tables"]
-        value, payoffs = _evaluate(generator, reward, policy, facts["discount"])
+        (generator, reward), discount = _tables(facts), facts["discount"].ravel()
+        value, payoffs = _evaluate(generator, reward, _as_points(game, policy), discount)
         future = np.einsum("nsat,nt->nsa", np.abs(_steered(generator)), np.abs(value))
+        if strata_of(game):
+            shape = (len(policy), -1, *payoffs.shape[1:])
+            payoffs, future = (x.reshape(shape).swapaxes(1, 2) for x in (payoffs, future))
     else:
         policy, payoffs = _by_group(game, points.policy), _by_group(game, facts["payoffs"])
         if "values" not in facts:
             return Choices(policy, payoffs, np.abs(payoffs))
         future = np.abs(_by_group(game, facts["values"]))[..., None]
-    future = np.einsum("n,n...->n...", facts["discount"], future)
+    future = _along_rows(facts["discount"], future) * future
     return Choices(policy, payoffs, np.abs(payoffs) + VALUES_ROUNDING * future)
+
+
+def _tables(facts: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Each stratum of each point has a decision problem of its own, and counts as a point."""
+    generator, reward = facts["tables"]
+    return generator.reshape(-1, *generator.shape[-3:]), reward.reshape(-1, *reward.shape[-2:])
+
+
+def _as_points(game: Game, rows: np.ndarray) -> np.ndarray:
+    """From (point, state, stratum, action), as in `_tables`."""
+    return np.concatenate(rows.swapaxes(1, 2)) if strata_of(game) else rows
+
+
+def _along_rows(values: np.ndarray, like: np.ndarray) -> np.ndarray:
+    """A number per point, or per point and stratum, shaped to multiply its rows."""
+    return values.reshape(len(like), *[1] * (like.ndim - 3), -1, 1)
 
 
 def _steered(generator: np.ndarray) -> np.ndarray:
@@ -170,14 +202,18 @@ def _evaluate(
 
 
 def _optimal_gain(
-    generator: np.ndarray, shortfall: np.ndarray, policy: np.ndarray, discount: np.ndarray
+    generator: np.ndarray,
+    discount: np.ndarray,
+    shortfall: np.ndarray,
+    policy: np.ndarray,
+    available: np.ndarray,
 ) -> np.ndarray:
     """max_s (V* − V^π)[s], with V* by policy iteration."""
     # With π's advantages as rewards a policy's value is its gain over π, free of cancellation.
     gains = ahead = (policy * shortfall).sum(-1, keepdims=True) - shortfall
     value = np.zeros(gains.shape[:2])
     for _ in range(MOST_IMPROVEMENTS):
-        greedy = np.eye(gains.shape[2])[ahead.argmax(-1)]
+        greedy = np.eye(gains.shape[2])[np.where(available, ahead, -np.inf).argmax(-1)]
         improved, ahead = _evaluate(generator, gains, greedy, discount)
         if not np.any(improved > value + 1e-12 * np.abs(value) + 1e-18):
             break

@@ -10,6 +10,7 @@ from epigames.engine.problem import Problem
 from epigames.model import flow_graph
 from epigames.model.game import Game, Policy, Shares
 from epigames.model.markov.game import MarkovGame
+from epigames.model.strata.stratified import strata_of
 
 
 def seeded(problem: Problem, level: Any, policy: Policy) -> Shares:
@@ -18,7 +19,7 @@ def seeded(problem: Problem, level: Any, policy: Policy) -> Shares:
     classes = _classes(game, own, policy)
     fractions: dict[str, Any] = {}
     for states in classes:
-        size = sum(own[state].sum() for state in states) if len(classes) > 1 else 1
+        size = _size(game, own, states) if len(classes) > 1 else 1
         first, *others = sorted(states, key=lambda state: state in game.infectious)
         fractions |= {state: size * level / len(others) for state in others}
         fractions[first] = size * (1 - level) if others else size
@@ -32,9 +33,14 @@ def normalised(game: Game, shares: Shares, like: Shares, policy: Policy) -> Shar
         return SearchHooks(game).normalise(shares)
     scaled: Shares = {}
     for states in classes:
-        wanted, held = (sum(table[s].sum() for s in states) for table in (like, shares))
+        wanted, held = (_size(game, table, states) for table in (like, shares))
         scaled |= {s: shares[s] * wanted / jnp.where(held > 0, held, 1) for s in states}
     return scaled
+
+
+def _size(game: Game, shares: Shares, states: tuple[str, ...]) -> Any:
+    """People move between zones, but never between strata."""
+    return sum(shares[state] if strata_of(game) else shares[state].sum() for state in states)
 
 
 def _classes(game: Game, shares: Shares, policy: Policy) -> list[tuple[str, ...]]:

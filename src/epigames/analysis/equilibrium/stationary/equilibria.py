@@ -16,6 +16,9 @@ from epigames.engine.batching import Progress, take
 from epigames.errors import ComputationError, InputError
 from epigames.model.domains import SEED, Count, checked
 from epigames.model.game import Game
+from epigames.model.strata.strata import unlabelled
+from epigames.model.strata.stratified import strata_of
+from epigames.scenario import by_stratum
 from epigames.scenario.scenario import Scenario, as_scenario
 
 MOST_POINTS = 1_000_000
@@ -85,14 +88,19 @@ def _check_grid(survey: Survey, grid: Grid) -> None:
         raise InputError(f"Vary one or two settings, over at most {MOST_POINTS:,} points.")
     settings = survey.model.settings()
     for axis in grid.axes:
-        if not axis.numeric or settings.get(axis.key) is None or not np.isfinite(axis.values).all():
+        if (
+            not axis.numeric
+            or settings.get(unlabelled(axis.key)) is None
+            or not np.isfinite(axis.values).all()
+        ):
             raise InputError(
                 f"{axis.name} cannot be varied here. Give finite values of a numeric parameter or "
                 "learning setting that the scenario sets."
             )
-        if axis.key == "learning.rationality" and not survey.is_logit:
+        if unlabelled(axis.key) == "learning.rationality" and not survey.is_logit:
             raise InputError("Nash equilibria do not depend on rationality. Ask for logit ones.")
-        if any(axis.key in change.values for change in survey.scenario["change"] or ()):
+        changed = (key for change in survey.scenario["change"] or () for key in change.values)
+        if any(by_stratum.overlap(axis.key, key, survey.scenario.schema.names) for key in changed):
             raise InputError(f"A change sets {axis.name} for good. Remove it, to vary {axis.name}.")
 
 
@@ -116,7 +124,7 @@ def _labelled(game: Game, found: Found, grid: Grid, dimension: str) -> xr.Datase
     shares = np.stack([found.certificate.census[state] for state in game.states], 1)
     coordinates: dict[str, Any] = {
         "state": list(game.states),
-        "group": list(menus),
+        "group": [label for label, menu in menus.items() if menu],
         "action": actions,
     }
     variables = {
@@ -130,6 +138,7 @@ def _labelled(game: Game, found: Found, grid: Grid, dimension: str) -> xr.Datase
     }
     if game.places:
         place = game.places.dimension
-        variables[f"share_by_{place}"] = padded(shares, "state", place)
+        own = shares / strata.shares if (strata := strata_of(game)) else shares
+        variables[f"share_by_{place}"] = padded(own, "state", place)
         coordinates[place] = list(game.places.labels)
     return xr.Dataset(variables, coordinates | {axis.name: axis.labels for axis in grid.axes})

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from epigames.analysis.equilibrium.hooks import availability
 from epigames.analysis.equilibrium.stationary import solvers
 from epigames.analysis.equilibrium.stationary.closed_classes import seeded
 from epigames.analysis.equilibrium.stationary.solvers import Attempt, Point, Start
@@ -31,7 +32,7 @@ def unknowns(problem: Problem) -> int:
 def supports(game: Game) -> np.ndarray | None:
     """Every choice of actions for each row of the policy, smallest first. None if too many."""
     available = game.available()
-    rows = np.tile(available.reshape(-1, available.shape[-1]), (len(game.groups), 1))
+    rows = availability(game).reshape(-1, available.shape[-1])
     if math.prod(2 ** int(row.sum()) - 1 for row in rows) > MOST_SUPPORTS:
         return None
     bits = np.array(list(itertools.product([False, True], repeat=rows.shape[1])))[1:]
@@ -49,9 +50,7 @@ def starts(problem: Problem, is_logit: bool, extra: int, seed: int) -> Start:
     masks = None if is_logit else supports(game)
     if masks is None:
         count = 8 if unknowns(problem) <= 100 else 1
-        masks = np.broadcast_to(
-            game.available(), (count, len(game.groups), *game.available().shape)
-        )
+        masks = np.broadcast_to(availability(game), (count, *availability(game).shape))
         weights = masks * rng.exponential(size=masks.shape)
     else:
         weights = masks * 1.0

@@ -23,6 +23,8 @@ from epigames.engine.problem import Problem
 from epigames.model.game import Flows, Game
 from epigames.model.learning.rule import Menu, TargetRule
 from epigames.model.markov.game import MarkovGame
+from epigames.model.strata.strata import in_each_stratum
+from epigames.model.strata.stratified import strata_of
 from epigames.scenario.building import MOST_STEPS
 
 OVER = 1e-9
@@ -79,14 +81,23 @@ def _among_the_best(payoffs: Any, available: np.ndarray) -> Any:
     return (best - payoffs <= ROUNDING * jnp.abs(best)).astype(float)
 
 
+def _target(game: Game, response: TargetRule, menu: Menu) -> Any:
+    def own(rule: TargetRule, policy: Any, payoffs: Any) -> Any:
+        return rule.target(Menu(policy, payoffs, menu.available[0]))
+
+    return in_each_stratum(own, response, *menu[:2]) if strata_of(game) else response.target(menu)
+
+
 @compiled
 def _relax(game: MarkovGame, response: TargetRule, point: Point) -> Point:
     def revise(carry: tuple[Point, Any, Any]) -> tuple[Point, Any, Any]:
         (shares, policy), count, _ = carry
-        payoffs, available = game.payoffs(shares, policy), game.available()
+        payoffs, available = game.payoffs(shares, policy), game.available_to
         if not response.continuous:
-            payoffs = {group: _among_the_best(q, available) for group, q in payoffs.items()}
-        target = {g: response.target(Menu(policy[g], payoffs[g], available)) for g in policy}
+            payoffs = {g: _among_the_best(q, available(g)) for g, q in payoffs.items()}
+        target = {
+            g: _target(game, response, Menu(policy[g], payoffs[g], available(g))) for g in policy
+        }
         change = jax.tree.map(jnp.subtract, target, policy)
         # Full best responses are policy iteration. Logit ones would overshoot.
         damping = 0.5 if response.continuous else 1.0

@@ -17,6 +17,7 @@ from epigames.analysis.equilibrium.stationary.closed_classes import normalised
 from epigames.engine.dynamics import Model, SocialState
 from epigames.engine.hooks import SwitchHooks
 from epigames.model.game import Game, Policy, Shares
+from epigames.model.markov.movement import per_action
 
 VANISHED = 1e-11  # an endemic share below this is given up, and a used action keeps this much
 LEAST_STAKE = 1e-4  # as a share of the payoffs, so that their rounding passes Newton's tolerance
@@ -80,12 +81,12 @@ def on_support(model: Model, start: Start) -> Attempt:
 
 def logit(model: Model, start: Start, rationality: Any = None) -> Attempt:
     """A stationary state with π = softmax(λQ), followed from a low λ up to the rule's own."""
-    game, available = model.game, model.game.available()
+    game, available = model.game, model.game.available_to
     target = model.settings()["learning.rationality"] if rationality is None else rationality
     scale = payoff_scale(game, start.point)
 
     def decode(logits: Policy) -> Policy:
-        return {g: jax.nn.softmax(jnp.where(available, u, -jnp.inf)) for g, u in logits.items()}
+        return {g: jax.nn.softmax(jnp.where(available(g), u, -jnp.inf)) for g, u in logits.items()}
 
     def stage(carry: tuple[Point, Array, Array, Array]) -> tuple[Point, Array, Array, Array]:
         point, _, sharpness, _ = carry
@@ -101,18 +102,18 @@ def logit(model: Model, start: Start, rationality: Any = None) -> Attempt:
         def imbalance(shares: Shares, logits: Policy) -> Policy:
             gaps = {}
             for group, payoffs in game.payoffs(shares, decode(logits)).items():
-                best = jnp.max(payoffs, -1, where=available, initial=-jnp.inf, keepdims=True)
-                wanted = jnp.where(available, level * (payoffs - best), 0)
-                gaps[group] = (wanted - logits[group]) / (1 + level * scale)
+                best = jnp.max(payoffs, -1, where=available(group), initial=-jnp.inf, keepdims=True)
+                wanted = jnp.where(available(group), per_action(level) * (payoffs - best), 0)
+                gaps[group] = (wanted - logits[group]) / (1 + per_action(level) * scale)
             return gaps
 
         found, error = _solve(game, drift, start, point, decode, imbalance, dict, LINE_SEARCH)
         # An endemic state may exist only at a higher rationality, so a failed stage is reseeded.
-        last = level >= target
+        last = jnp.all(level >= target)
         keep = (error < TOLERANCE) | last
         shares = jax.tree.map(lambda a, b: jnp.where(keep, a, b), found.shares, start.point.shares)
         following = jnp.where(sharpness > 1e12, jnp.inf, sharpness * GROWTH_OF_RATIONALITY)
-        return Point(shares, found.policy), error, following, last | ~jnp.isfinite(level)
+        return Point(shares, found.policy), error, following, last | ~jnp.isfinite(level).all()
 
     logits = {g: jnp.log(jnp.maximum(rows, 1e-3)) for g, rows in start.point.policy.items()}
     point, unsolved = Point(start.point.shares, logits), jnp.array(jnp.inf, float)
@@ -129,7 +130,8 @@ def through_logit(model: Model, start: Start) -> Attempt:
 
 
 def payoff_scale(game: Game, point: Point) -> Array:
-    largest = jnp.array([_stake(q, game.available()) for q in game.payoffs(*point).values()]).max()
+    payoffs = game.payoffs(*point).items()
+    largest = jnp.array([_stake(q, game.available_to(group)) for group, q in payoffs]).max()
     return jnp.where(largest > 0, largest, 1)
 
 

@@ -15,6 +15,7 @@ from epigames.analysis.equilibrium.stationary.search import MOST_UNKNOWNS
 from epigames.analysis.equilibrium.stationary.solvers import Point
 from epigames.engine.batching import compiled, take
 from epigames.engine.dynamics import Model, SocialState
+from epigames.model.markov.movement import per_action
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
 
@@ -56,8 +57,9 @@ def _replicator_jacobian(model: Model, point: Point) -> Any:
             g: q - jnp.take_along_axis(q, point.policy[g].argmax(-1, keepdims=True), -1)
             for g, q in model.game.payoffs(*at).items()
         }
+        rate = per_action(jnp.asarray(model.rule.rate))
         imitation = {
-            g: model.rule.rate * rows * (payoffs[g] - jnp.sum(rows * payoffs[g], -1, keepdims=True))
+            g: rate * rows * (payoffs[g] - jnp.sum(rows * payoffs[g], -1, keepdims=True))
             for g, rows in at.policy.items()
         }
         return Point(model.game.drift(*at), imitation)
@@ -74,7 +76,7 @@ def _projection(model: Model, point: Point) -> Any:
     """A matrix whose range is the directions that stay on the simplex."""
 
     def confined(at: Point) -> Point:
-        masked = {group: rows * model.game.available() for group, rows in at.policy.items()}
+        masked = {g: rows * model.game.available_to(g) for g, rows in at.policy.items()}
         policy = {group: rows / rows.sum(-1, keepdims=True) for group, rows in masked.items()}
         return Point(normalised(model.game, at.shares, *point), policy)
 

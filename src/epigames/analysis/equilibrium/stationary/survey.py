@@ -1,6 +1,7 @@
 """Propose points, certify them, and tell their stability: at one or many parameter values."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -57,7 +58,7 @@ class Survey:
         self.seed = seed
         game = self.final.game if is_logit else SearchHooks(self.final.game).without_switching()
         settings = {n: self.final[f"learning.{n}"] for n in Logit.parameters()}
-        rule = Logit(**{name: value for name, value in settings.items() if value is not None})
+        rule = Logit().with_values({name: v for name, v in settings.items() if v is not None})
         self.model = Model(game, rule)
         self.problem = dataclasses.replace(self.final.problem(), model=self.model)
         self.transient = settling.infection_is_transient(self.problem.with_values(typical or {}))
@@ -144,7 +145,9 @@ class Survey:
         game = problem.model.game
         healthy = seeded(problem, 0.0, problem.initial_policy())
         payoffs = game.payoffs(healthy, problem.initial_policy())
-        choice = {g: np.where(game.available(), q, -np.inf).argmax(-1) for g, q in payoffs.items()}
+        choice = {
+            g: np.where(game.available_to(g), q, -np.inf).argmax(-1) for g, q in payoffs.items()
+        }
         policy: Any = {g: np.eye(game.available().shape[-1])[best] for g, best in choice.items()}
         guess = SearchHooks(game).equilibrium_guess() or (healthy, policy)
         return jax.device_get([Point(healthy, policy), Point(*guess)])
@@ -167,7 +170,8 @@ class Survey:
             parts = ["endemic" if endemic[index] else "disease-free"]
             rows = used[index].reshape(len(menus), -1)
             for (label, actions), row in zip(menus.items(), rows, strict=True):
-                parts.append(f"{label}: {' + '.join(np.array(actions)[row[: len(actions)]])}")
+                taken = itertools.compress(actions, row[game.columns(actions)])
+                parts += [f"{label}: {' + '.join(taken)}"] * bool(actions)
             return "; ".join(parts)
 
         return np.array([words(index) for index in first], dtype=object)[inverse]

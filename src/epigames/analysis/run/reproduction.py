@@ -1,0 +1,144 @@
+"""The reproduction number over time: the spectral radius of the next-generation matrix F·V⁻¹.
+
+Diekmann, Heesterbeek and Roberts (2010). F says who infects whom, and V how the infected move on,
+both at that day's shares and policy. Where infection is not linear in the infected, F is scaled to
+give the infections that do occur, so that the number is 1 wherever the epidemic is at rest.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from epigames.analysis.crowd.hooks import CrowdHooks
+from epigames.analysis.crowd.moves import after
+from epigames.engine.batching import compiled
+from epigames.engine.loop import model_at
+from epigames.engine.problem import Problem
+from epigames.model.game import Game, Policy, Shares
+from epigames.model.hooks import Hooks
+from epigames.model.markov.game import MarkovGame
+
+NAME, LABEL = "reproduction_number", "Reproduction number"
+MOST_WORK = 4e9  # saved times × places³
+MOST_PLACES = 120
+TRACE = 1e-100  # of the infected, where a game of transitions has none to take their rates from
+RIDGE, ENDLESS = 1e-14, 1e9  # for those who never recover
+SQUARINGS = 48
+
+
+class ReproductionHooks(Hooks):
+    def next_generation(self, shares: Shares, policy: Policy) -> Array:
+        """F·V⁻¹ among the states and places in which infections begin."""
+        game, crowd = self.game, CrowdHooks(self.game)
+        moves = jax.eval_shape(crowd.chances, shares, policy)
+        infections = game.infection_flows([pair for pair in moves if pair[0] != pair[1]])
+        carriers = crowd.carriers([pair for pair in moves if pair[0] != pair[1]])
+        begin = list(dict.fromkeys(target for _, target in infections if target in carriers))
+        x = jnp.stack([jnp.maximum(shares[state], TRACE).ravel() for state in carriers])
+
+        def with_carriers(x: Array) -> Shares:
+            rows = zip(carriers, x, strict=True)
+            return shares | {state: row.reshape(shares[state].shape) for state, row in rows}
+
+        def new(x: Array, states: list[str]) -> Array:
+            now = with_carriers(x)
+            chances, arrived = crowd.chances(now, policy), {s: 0 * now[s] for s in now}
+            for source, target in infections:
+                moved = now[source][..., None] * chances[source, target]
+                arrived[target] += moved[..., 0] if moved.shape[-1] == 1 else moved.sum(-2)
+            return jnp.stack([arrived[state].ravel() for state in states])
+
+        def course(x: Array, frozen: Any = crowd.chances(shares, policy)) -> Array:  # noqa: B008
+            now = with_carriers(x)
+            if isinstance(game, MarkovGame):  # at each person's present rates
+                moved = {pair: now[pair[0]][..., None] * rate for pair, rate in frozen.items()}
+                others = {pair: m for pair, m in moved.items() if pair not in infections}
+                drift = after({state: 0 * share for state, share in now.items()}, others)
+                for source, target in infections:
+                    drift[source] -= moved[source, target].sum(-1)
+                return jnp.stack([drift[state].ravel() for state in carriers])
+            drift = game.drift(now, policy)
+            return jnp.stack([drift[state].ravel() for state in carriers]) - new(x, carriers)
+
+        f = jnp.maximum(jax.jacfwd(new)(x, begin), 0).reshape(-1, *x.shape)
+        imported, linear = new(0 * x, begin).ravel(), jnp.tensordot(f, x, 2)
+        caused = new(x, begin).ravel() - imported
+        is_clear = (linear > 1e-6 * imported) & (linear > 1e6 * TRACE)  # and not NaN
+        f *= jnp.where(is_clear, caused / jnp.where(is_clear, linear, 1), 1)[:, None, None]
+        stay = all(move.shape[-1] == 1 for move in moves.values())
+        return _times_inverse(f, course, x, [carriers.index(state) for state in begin], stay)
+
+
+def _times_inverse(
+    f: Array, course: Callable[[Array], Array], x: Array, begin: list[int], stay: bool
+) -> Array:
+    """F·V⁻¹. If people `stay` in their places, V has one small block for each."""
+    states, places = x.shape
+    if not stay:
+        v = RIDGE * jnp.eye(x.size) - jax.jacfwd(course)(x).reshape(x.size, x.size)
+        k = jnp.linalg.solve(v.T, f.reshape(len(f), -1).T).T.reshape(f.shape)
+        return k[:, np.array(begin)].reshape(len(f), -1)
+    units = jnp.broadcast_to(jnp.eye(states)[:, :, None], (states, states, places))
+    v = RIDGE * units - jax.vmap(lambda unit: jax.jvp(course, (x,), (unit,))[1], 0, 1)(units)
+    rows = list(jnp.concatenate([v, units[:, np.array(begin)]], axis=1))
+    for k in range(states):  # Gauss-Jordan; V is diagonally dominant
+        pivot = rows[k] / rows[k][k][None]
+        rows = [pivot if i == k else row - row[k][None] * pivot for i, row in enumerate(rows)]
+    days = jnp.stack(rows)[:, states:]
+    return jnp.sum(f[:, :, None] * days[None], axis=1).reshape(len(f), -1)
+
+
+def over_time(
+    problem: Problem, ticks: np.ndarray, states: Any, triggered: Any
+) -> tuple[np.ndarray, list[str]]:
+    """At each of these ticks and social states, or NaN; and why some are missing."""
+    game, found = problem.model.game, np.full(len(ticks), np.nan)
+    places = 1 if _answers(game) or not game.places else len(game.places.labels)
+    if places > MOST_PLACES:
+        return found, [f"Beyond {MOST_PLACES} places the reproduction number is not computed."]
+    stride = math.ceil(len(ticks) * places**3 / MOST_WORK)
+    chosen = jax.tree.map(lambda column: column[::stride], (ticks, states, triggered))
+    try:
+        matrices = np.asarray(_matrices(problem, *chosen))
+    except (ValueError, TypeError, NotImplementedError):  # what JAX raises, by the operation
+        return found, ["The reproduction number is missing, as JAX cannot differentiate the flows."]
+    found[::stride] = _spectral_radius(matrices)
+    thinned = f"To save time, the reproduction number is given at one saved time in {stride}."
+    return np.where(found > ENDLESS, np.inf, found), [thinned] * (stride > 1)
+
+
+def _answers(game: Game) -> bool:
+    return Hooks.answers(game, "next_generation")
+
+
+@compiled
+def _matrices(problem: Problem, ticks: Array, states: Any, triggered: Any) -> Array:
+    def one(tick: Array, state: Any, in_force: Any) -> Array:
+        return model_at(
+            problem, tick, in_force, lambda m: ReproductionHooks(m.game).next_generation(*state)
+        )
+
+    return jax.vmap(one)(ticks, states, triggered)
+
+
+def _spectral_radius(matrices: np.ndarray) -> np.ndarray:
+    """Of matrices without negative entries, by repeated squaring, which is quicker than `eig`."""
+    if matrices.shape[-1] == 1:
+        return matrices[:, 0, 0]
+    with np.errstate(all="ignore"):
+        radius = matrices.sum((1, 2)) / matrices.shape[-1]
+        # The shift keeps the powers from going round, as they would between two sexes.
+        power = matrices + (radius / 8 + 1e-300)[:, None, None] * np.eye(matrices.shape[-1])
+        for _ in range(SQUARINGS):
+            power /= power.sum((1, 2), keepdims=True)
+            power = power @ power
+            vector, before = power.sum(2), radius
+            radius = (matrices.sum(1) * vector).sum(1) / vector.sum(1)
+            if not (np.abs(radius - before) > 1e-12 * radius).any():
+                break
+    return radius

@@ -1,0 +1,1 @@
+"""Who meets whom, and how many are there of each age?"""

@@ -1,0 +1,1 @@
+"""How does a game for one kind of person become one for several?"""

@@ -1,0 +1,93 @@
+"""Values that differ by stratum: as a list, by name, or under a key such as `recovery@old`.
+
+A list becomes an array. Names become keys with labels, until a run is built.
+"""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from epigames.data.contacts.names import Names
+from epigames.errors import InputError
+from epigames.model.domains import plain
+from epigames.model.strata.strata import unlabelled
+
+
+def members(key: str, names: Names) -> np.ndarray:
+    _, at, label = key.partition("@")
+    return names.members(label) if at else np.ones(len(names), bool)
+
+
+def overlap(one: str, other: str, names: Names | None) -> bool:
+    """Whether two keys set the same number for somebody."""
+    if names is None or unlabelled(one) != unlabelled(other):
+        return one == other
+    return bool((members(one, names) & members(other, names)).any())
+
+
+def labelled(key: str, value: Any, names: Names) -> dict[str, Any]:
+    """A table by name as keys with labels. A policy may also come as a list."""
+    is_policy = key.startswith("initial_policy.")
+    if is_policy and isinstance(value, list | tuple):
+        check_count(key, value, names)
+        value = dict(zip(names, value, strict=True))
+    if not isinstance(value, Mapping) or "@" in key:
+        return {key: value}
+    if is_policy and not all(isinstance(row, Mapping | str) for row in value.values()):
+        return {key: value}
+    return {f"{key}@{label}": each for label, each in value.items()}
+
+
+def widest_first(values: Mapping[str, Any], names: Names) -> dict[str, Any]:
+    """Values that are given together. Of two that overlap, one must lie within the other."""
+    masks = {key: members(key, names) for key in values if "@" in key}
+    for (one, ours), (other, theirs) in itertools.combinations(masks.items(), 2):
+        shared = (ours & theirs).sum() if unlabelled(one) == unlabelled(other) else 0
+        if shared and (shared < min(ours.sum(), theirs.sum()) or (ours == theirs).all()):
+            raise InputError(f"{one} and {other} both hold for some strata. Give each one value.")
+    return dict(
+        sorted(values.items(), key=lambda p: -masks[p[0]].sum() if p[0] in masks else -np.inf)
+    )
+
+
+def updated(old: Mapping[str, Any], new: Mapping[str, Any], names: Names | None) -> dict[str, Any]:
+    """`old | new`, less the old values for strata that a new one covers."""
+
+    def is_covered(key: str) -> bool:
+        if names is None or "@" not in key:
+            return False
+        rivals = (other for other in new if unlabelled(other) == unlabelled(key))
+        return any(
+            one == key or "@" not in one or members(one, names)[members(key, names)].all()
+            for one in rivals
+        )
+
+    return {key: value for key, value in old.items() if not is_covered(key)} | dict(new)
+
+
+def folded(values: Mapping[str, Any], names: Names, others: Mapping[str, Any]) -> dict[str, Any]:
+    """With an array in place of the keys with labels. Strata that none names get the `others`."""
+    found = {k: v for k, v in values.items() if "@" not in k or k.startswith("initial_policy.")}
+    for key, value in values.items():
+        if key not in found:
+            before = found.get(unlabelled(key), others.get(unlabelled(key), np.nan))
+            found[unlabelled(key)] = np.where(members(key, names), value, before)
+    return found
+
+
+def value_of(key: str, values: Mapping[str, Any], names: Names | None) -> Any:
+    """What stands under a key. For one with a label, one number if its strata agree."""
+    if key in values or names is None or "@" not in key or values.get(unlabelled(key)) is None:
+        return values.get(key)
+    own = np.broadcast_to(values[unlabelled(key)], len(names))[members(key, names)]
+    return own[0].item() if (own == own[0]).all() else own
+
+
+def check_count(key: str, values: Iterable[Any], names: Names) -> None:
+    if (count := len(plain(values))) != len(names):
+        raise InputError(
+            f"{key} has {count} values, but there are {len(names)} strata: give one for all, one "
+            f"for each of {', '.join(names)}, or some by name."
+        )

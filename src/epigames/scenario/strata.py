@@ -1,0 +1,206 @@
+"""`[strata]`: the kinds of people, how many there are, and who meets whom."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from epigames.data.cells.ages import Band
+from epigames.data.contacts import reciprocity
+from epigames.data.contacts.matrix import Matrix, read_matrix
+from epigames.data.contacts.names import Names
+from epigames.data.contacts.sizes import Sizes, read_sizes
+from epigames.errors import InputError, shown, within
+from epigames.model.domains import (
+    NONNEGATIVE,
+    POSITIVE,
+    ArrayOf,
+    Choice,
+    ListOf,
+    Number,
+    Text,
+    checked,
+)
+from epigames.model.strata.strata import Strata
+from epigames.scenario.schema import check_keys
+from epigames.scenario.series import LONGEST_NOTE, reading_options
+
+MOST_STRATA, MOST_SETTINGS = 120, 12
+KEYS = ("names", "sizes", "contacts", "open", "rows", "bands", "notes")
+READING = ("file", "sheet", "column", "where", "decimal", "encoding")
+ROWS = Choice(("participants", "contacts"))
+RESERVED = '@/,="'  # in keys, options and NetCDF
+
+
+def parse_strata(given: Any) -> dict[str, Any]:
+    """The table as a resolved scenario has it: with numbers for files, and bands merged."""
+    if not isinstance(given, Mapping) or "sizes" not in given:
+        raise InputError("Give `sizes`, the people in each stratum, with `names` and `contacts`.")
+    check_keys(given, KEYS)
+    settings = given.get("contacts", {})
+    if not isinstance(settings, Mapping) or "file" in settings or len(settings) > MOST_SETTINGS:
+        raise InputError(
+            f"Under [strata.contacts] give up to {MOST_SETTINGS} settings, each with its matrix, "
+            'as home = [[...], ...] or work = { file = "work.csv" }.'
+        )
+    notes = (
+        list(checked("notes", given["notes"], ListOf(Text(LONGEST_NOTE))))
+        if given.get("notes")
+        else []
+    )
+    entries = {name: _entry(name, one, given.get("rows")) for name, one in settings.items()}
+    with within("sizes"):
+        people = _sizes(given["sizes"])
+    names = _names(given.get("names"), [*(entry["matrix"] for entry in entries.values()), people])
+    with within("sizes"):
+        sizes = np.array(
+            [
+                checked(name, n, POSITIVE)
+                for name, n in zip(names, people.ordered(names), strict=True)
+            ]
+        )
+        notes += _reading_notes("The sizes", people.notes)
+    contacts = {}
+    for name, entry in entries.items():
+        with within(f"contacts.{name}"):
+            matrix = entry["weight"] * entry["matrix"].ordered(names)
+        turned = ["Its rows are the contacts, so it was transposed."] * (
+            entry["rows"] == "contacts"
+        )
+        contacts[name] = matrix.T if turned else matrix
+        notes += _reading_notes(f"The matrix of {name}", entry["matrix"].notes + turned)
+    _check_direction(contacts, [name for name in entries if not entries[name]["rows"]], sizes)
+    if "bands" in given:
+        gaps = ", ".join(f"{n} {reciprocity.gap(c, sizes):.3f}" for n, c in contacts.items())
+        notes.append(
+            f"{len(names)} age bands were merged." + f" Their gaps were: {gaps}." * bool(gaps)
+        )
+        with within("bands"):
+            names, members = _merging(names, given["bands"])
+        contacts = {name: reciprocity.merged(c, sizes, members) for name, c in contacts.items()}
+        sizes = members @ sizes
+    if contacts and not _dominant_eigenvalue(contacts) > 0:
+        raise InputError("With these contacts no infection can be passed on twice. Check them.")
+    table = {"names": names, "sizes": sizes, "rows": "participants", "contacts": contacts}
+    return table | ({"notes": [note[:LONGEST_NOTE] for note in notes]} if notes else {})
+
+
+def built(table: Mapping[str, Any], open_: Mapping[str, Any]) -> Strata:
+    contacts, sizes = table["contacts"], table["sizes"]
+    rho = _dominant_eigenvalue(contacts) if contacts else 1
+    scaled = {name: matrix / rho for name, matrix in contacts.items()}
+    return Strata(table["names"], sizes / sizes.sum(), scaled, dict(open_))
+
+
+def notes(table: Mapping[str, Any] | None) -> list[str]:
+    if not table:
+        return []
+    sizes = table["sizes"]
+    found = [
+        f"In the setting {name} a person has {np.average(matrix.sum(1), weights=sizes):.3g} "
+        "contacts a day. With the rows as participants, its gap from reciprocity is "
+        f"{reciprocity.gap(matrix, sizes):.3f}."
+        for name, matrix in table["contacts"].items()
+    ]
+    evenly = "[strata] has no contacts, so people meet each stratum in proportion to its size."
+    return [*table.get("notes", ()), *(found or [evenly])]
+
+
+def _entry(name: str, given: Any, rows: Any) -> dict[str, Any]:
+    """One setting's `matrix`, its `weight`, and what its `rows` are said to be."""
+    _check_name("A setting's name", name, RESERVED + ".")
+    with within(f"contacts.{name}"):
+        entry = _as_table(given, "matrix")
+        check_keys(entry, ("weight", "rows", *(READING if "file" in entry else ("matrix", "file"))))
+        if "file" in entry:
+            with within(str(entry["file"])):
+                matrix = read_matrix(**reading_options(entry, READING))
+        else:
+            values = checked("matrix", entry.get("matrix"), ArrayOf(ArrayOf(NONNEGATIVE)))
+            if values.shape[0] != values.shape[1]:
+                raise InputError("Give a square matrix, with a row and a column for each stratum.")
+            matrix = Matrix(values, None, None, [])
+        stated = entry.get("rows", rows)
+        return {
+            "matrix": matrix,
+            "weight": checked("weight", entry.get("weight", 1), NONNEGATIVE),
+            "rows": stated if stated is None else checked("rows", stated, ROWS),
+        }
+
+
+def _sizes(given: Any) -> Sizes:
+    entry = _as_table(given, "list")
+    if "file" in entry:
+        check_keys(entry, READING)
+        with within(str(entry["file"])):
+            return read_sizes(**reading_options(entry, READING))
+    if isinstance(given, Mapping):
+        return Sizes(checked("sizes", list(given.values()), ArrayOf(POSITIVE)), list(given), [])
+    return Sizes(checked("sizes", given, ArrayOf(POSITIVE)), None, [])
+
+
+def _as_table(given: Any, key: str) -> Mapping[str, Any]:
+    if isinstance(given, str):
+        return {"file": given}
+    return given if isinstance(given, Mapping) else {key: given}
+
+
+def _names(given: Any, tables: list[Matrix | Sizes]) -> Names:
+    if given is None:
+        names = next(filter(None, (table.names() for table in tables)), None)
+        if names is None:
+            raise InputError('No file names the strata. Give `names`, such as ["0-64", "65+"].')
+    else:
+        names = Names(checked("names", given, ListOf(Text())))
+        if names.bands and set("".join(names)) & set(RESERVED):
+            names = Names(map(str, names.bands))
+    if len(names) > MOST_STRATA:
+        raise InputError(f"There are {len(names)} strata: give at most {MOST_STRATA}.")
+    if len(set(names)) < len(names):
+        raise InputError("Two strata have one name. Give each its own.")
+    for name in names:
+        _check_name("A stratum's name", name, RESERVED)
+    return names
+
+
+def _check_name(what: str, name: str, reserved: str) -> None:
+    if set(checked(what, name, Text())) & set(reserved) or name != name.strip():
+        raise InputError(f"{what} cannot be {shown(name)}. Write it without {' '.join(reserved)}")
+
+
+def _reading_notes(subject: str, notes: list[str]) -> list[str]:
+    telling = [note for note in notes if note != "Cells are separated by commas."]
+    text = "".join(filter(str.isprintable, " ".join(telling)))
+    return [f"{subject}: {text}"] if text else []
+
+
+def _check_direction(contacts: Mapping[str, Any], unstated: list[str], sizes: np.ndarray) -> None:
+    turned = {name: c.T if name in unstated else c for name, c in contacts.items()}
+    pairs = {f"The matrix of {name}": (contacts[name], turned[name]) for name in unstated}
+    if unstated:
+        pairs["The sum of the matrices"] = sum(contacts.values()), sum(turned.values())
+    for subject, (as_given, other) in pairs.items():
+        if reciprocity.seems_transposed(as_given, other, sizes):
+            raise InputError(
+                f"{subject} seems to be transposed. Its gap from reciprocity is "
+                f"{reciprocity.gap(as_given, sizes):.3f}, and {reciprocity.gap(other, sizes):.3f} "
+                "the other way round. If a row holds the contacts that one of its people has, give "
+                'rows = "participants". If a column does, give rows = "contacts".'
+            )
+
+
+def _merging(names: Names, lows: Any) -> tuple[Names, np.ndarray]:
+    """The names of the wider bands, and which strata each holds."""
+    edges = checked("bands", lows, ListOf(Number(0, 200, whole=True), MOST_STRATA))
+    if not names.bands:
+        raise InputError('The strata are no age bands, such as "0-4" and "85+". Leave it out.')
+    low, end = min(names.bands).low, max(names.bands).end
+    if edges[0] != low or any(a >= b for a, b in itertools.pairwise([*edges, end])):
+        raise InputError(f"Give the rising ages at which the bands begin, from {low:g} on.")
+    wide = Names(str(Band(*ends)) for ends in itertools.pairwise([*edges, end]))
+    return wide, np.array([names.members(name) for name in wide], dtype=float)
+
+
+def _dominant_eigenvalue(contacts: Mapping[str, np.ndarray]) -> float:
+    return float(np.abs(np.linalg.eigvals(sum(contacts.values()))).max())

@@ -1,0 +1,116 @@
+"""`[strata]`, values by stratum, and `[cycle]`."""
+
+import numpy as np
+import pytest
+
+import epigames as eg
+from tests.helpers import refusal
+from tests.model.test_strata import AGES, CONTACTS, THREE
+
+
+def reloaded(scenario, tmp_path):
+    (tmp_path / "again.toml").write_text(scenario.to_toml(comments=True), encoding="utf-8")
+    return eg.load(tmp_path / "again.toml")
+
+
+@pytest.mark.parametrize(
+    ("steps", "expected"),
+    [
+        ([{"recovery": {"65+": 0.2}}], [0.05, 0.05, 0.2]),
+        ([{"recovery@65+": 0.2, "recovery@20+": 0.3, "recovery": 0.4}], [0.4, 0.3, 0.2]),
+        ([{"recovery@65+": 0.2}, {"recovery@20+": 0.3}], [0.05, 0.3, 0.3]),
+        ([{"recovery@65+": 0.2}, {"recovery": 0.3}], 0.3),
+        ([{"recovery": [0.1, 0.2, 0.3]}, {"recovery@[0,20)": 0.4}], [0.4, 0.2, 0.3]),
+        ([{"recovery@65+": 0.2}, {"recovery@65+": None}], 0.05),
+    ],
+)
+def test_the_later_and_the_narrower_value_wins(steps, expected, tmp_path):
+    scenario = THREE
+    for values in steps:
+        scenario = scenario.set(values)
+    np.testing.assert_array_equal(scenario["recovery"], expected)
+    np.testing.assert_array_equal(reloaded(scenario, tmp_path)["recovery"], expected)
+    assert scenario["recovery@65+"] == np.ravel(expected)[-1]
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"recovery": [0.1, 0.2]}, "2 values, but there are 3 strata"),
+        ({"recovery": [0.1, 0.2, 3]}, "from 0 to 1"),
+        ({"recovery@50+": 0.1}, "20-64 lies only in part"),
+        ({"recovery@old": 0.1}, "Unknown stratum 'old'"),
+        ({"recovery": {"0-64": 0.1, "20+": 0.2}}, "both hold"),
+        ({"days@65+": 5}, "cannot differ"),
+        ({"open.wrok": 0}, "Did you mean 'work'"),
+        ({"open.work@65+": 0}, "whole population"),
+        ({"strata.bands": [0, 50]}, "20-64 lies only in part"),
+        ({"strata.sizes": [1, 0, 1]}, "above 0"),
+        ({"strata.names": ["a", "a", "b"]}, "one name"),
+        (
+            {"strata": {"names": list(map("s{}".format, range(121))), "sizes": [1] * 121}},
+            "most 120",
+        ),
+        ({"strata.contacts": dict.fromkeys("abcdefghijklm", CONTACTS["home"])}, "up to 12"),
+        ({"strata.contacts": {"all": np.zeros((3, 3))}}, "no infection"),
+        ({"cycle": {"recovery": {"amplitude": 0.1}}}, "`peak`"),
+        ({"cycle": {"recovery": {"amplitude": 0.1, "peak": "2020-01-01"}}}, "`start"),
+        ({"cycle": {"days": {"amplitude": 0.1, "peak": 0}}}, "may change during a run"),
+    ],
+)
+def test_bad_values_are_refused(values, words):
+    assert words in refusal(THREE.set, values)
+
+
+def test_labels_need_strata_and_lists_keep_their_meaning():
+    assert "no [strata]" in refusal(eg.Scenario("protection").set, {"recovery@old": 0.1})
+    listed = THREE.set(recovery=[0.1, 0.2, 0.3])
+    assert "old strata" in refusal(listed.set, {"strata.names": ["65+", "0-19", "20-64"]})
+    closing = THREE.set(change=[{"day": 3, "open.work": 0}])
+    assert "open.work" in refusal(closing.set, {"strata.contacts": {}})
+
+
+def test_a_transposed_matrix_is_refused_until_its_rows_are_named():
+    turned = AGES | {"contacts": CONTACTS | {"work": CONTACTS["work"].T}}
+    assert "work seems to be transposed" in refusal(THREE.set, strata=turned)
+    stated = {"matrix": CONTACTS["work"].T / 2, "weight": 2, "rows": "contacts"}
+    read = THREE.set({"strata.contacts": CONTACTS | {"work": stated}})["strata"]
+    np.testing.assert_array_equal(read["contacts"]["work"], CONTACTS["work"])
+    kept = THREE.set(strata=turned | {"rows": "participants"})
+    total = CONTACTS["work"].T * [[3], [5], [2]]
+    assert f"{abs(total - total.T).sum() / (2 * total.sum()):.3f}." in kept.notes()[1]
+    assert "home a person has 3.3 contacts" in kept.notes()[0]
+
+
+def test_bands_merge_by_the_people_in_them():
+    merged = THREE.set({"strata.bands": [0, 20]})["strata"]
+    assert (merged["names"], merged["sizes"].tolist()) == (("0-19", "20+"), [300, 700])
+    expected = [[2, 1.7], [(5 * 0.9 + 2 * 0.3) / 7, (5 * 2.4 + 2 * 2.4) / 7]]
+    np.testing.assert_allclose(merged["contacts"]["home"], expected)
+
+
+def test_a_resolved_scenario_means_the_same(tmp_path):
+    scenario = THREE.set(
+        {"strata.open.work": 0.5, "initial_policy.S": {"65+": {"protect": 1}}},
+        cycle={"recovery@65+": {"amplitude": 0.2, "peak": 10}},
+        change=[{"day": 3, "illness_cost": {"65+": 9}}],
+        variants={
+            "shut": {"strata": {"open": {"work": 0}}, "recovery@65+": 0.3},
+            "merged": {"strata.bands": [0, 65]},
+            "alike": {"initial_policy": {"S": "even"}, "cycle": {}},
+        },
+    )
+    again = reloaded(scenario, tmp_path)
+    assert again["open.work"] == 0.5
+    assert again.variants["shut"]["open.work"] == 0
+    for name, run in again.runs().items():
+        assert run.to_toml() == scenario.runs()[name].to_toml()
+
+
+@pytest.mark.long
+def test_a_cycle_must_keep_a_probability_in_its_range():
+    cycle = {"transmission": {"amplitude": 0.5, "peak": 30}}
+    assert "cycle must keep transmission" in refusal(
+        eg.simulate, eg.Scenario("distancing", cycle=cycle)
+    )
+    assert "no value lasts" in refusal(eg.equilibria, eg.Scenario("distancing", cycle=cycle))
