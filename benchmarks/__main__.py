@@ -11,6 +11,7 @@ for name in sys.argv[1:] or [
     "crowds",
     "explorer",
     "reading",
+    "strata",
 ]:
     for ratio in importlib.import_module(f"benchmarks.{name}").ratios():
         print(ratio, flush=True)

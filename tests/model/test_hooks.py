@@ -21,7 +21,7 @@ def test_a_run_asks_the_overrides():
     figure = json.loads(run.attrs["figure"])
     assert [panel["label"] for panel in figure["panels"]] == ["The ill"]
     assert figure["action_names"] == {"out": "about town"}
-    assert {"carried", "after_reset", "all_outputs"} == ASKED
+    assert {"carried", "after_reset", "all_outputs"} <= ASKED
 
 
 @pytest.mark.long

@@ -12,6 +12,7 @@ import xarray as xr
 from scipy.integrate import solve_ivp
 
 import epigames as eg
+from epigames.engine import loop
 from tests.data.series.test_published_data import FOLDER
 from tests.helpers import ROOT, code_blocks, refusal
 from tests.model.test_own_game import masks
@@ -197,6 +198,16 @@ def test_probabilities_are_watched_as_one_can_meet_more_than_average():
     lopsided = {"names": ["a", "b"], "sizes": [1, 99], "contacts": {"all": [[1, 99], [1, 1]]}}
     scenario = eg.Scenario("distancing", strata=lopsided)
     assert "add up to more than 1" in refusal(eg.simulate, scenario)
+
+
+def test_the_program_does_not_grow_with_the_strata():
+    def length(count):
+        strata = {"names": [f"kind {i}" for i in range(count)], "sizes": np.ones(count)}
+        scenario = eg.Scenario("protection", strata=strata | {"contacts": {"all": np.eye(count)}})
+        problem = scenario.set(recovery=np.linspace(0.1, 0.2, count)).problem()
+        return jax.jit(loop.run).lower(problem, loop.Legs.of(problem)).as_text().count("stablehlo.")
+
+    assert length(85) == length(3)
 
 
 def test_games_that_cannot_take_strata_are_refused_by_name():

@@ -123,7 +123,7 @@ def labelled(
         along_places = sorted(used - set(coordinates))
         coordinates |= {str(dimension): list(game.places.labels) for dimension in along_places}
 
-    stamp = results.stamp("run", scenario.set(variants={}), notes=notes)
+    stamp = results.stamp("run", scenario.baseline(), notes=notes)
     dataset = xr.Dataset(variables, coordinates, stamp | {"figure": figure_description(game)})
     return with_dates(dataset, scenario["start"])
 
@@ -141,8 +141,9 @@ def policy_table(
     rows = np.maximum(np.concatenate(blocks, axis=-2), 0)
     column = {action: position for position, action in enumerate(actions)}
     table = np.zeros((*rows.shape[:-1], len(actions)))
+    sources = {menu: game.columns(menu) for menu in set(menus.values())}
     for row, menu in enumerate(menus.values()):
-        table[..., row, [column[action] for action in menu]] = rows[..., row, game.columns(menu)]
+        table[..., row, [column[action] for action in menu]] = rows[..., row, sources[menu]]
     return table[..., [bool(menu) for menu in menus.values()], :]
 
 

@@ -79,7 +79,7 @@ class Layout(Declared):
 
     def columns(self, menu: tuple[str, ...]) -> list[int]:
         """Where the actions of one of the `menus` stand in their row of the policy."""
-        return [self.actions.index(a) if self.own_menus else i for i, a in enumerate(menu)]
+        return list(map(self.actions.index, menu) if self.own_menus else range(len(menu)))
 
     # Only a population that divides into places needs other answers than these.
 
@@ -89,7 +89,7 @@ class Layout(Declared):
 
     def menus(self) -> dict[str, tuple[str, ...]]:
         """Each row of the policy by its label, in order, with the labels of its actions."""
-        return {group: self.own_menus.get(group, self.actions) for group in self.groups}
+        return dict.fromkeys(self.groups, self.actions) | dict(self.own_menus)
 
     def row_label(self, group: str, place: str) -> str:
         """What a group is called in one of the game's places."""

@@ -83,7 +83,10 @@ class Scenario:
 
     def runs(self) -> dict[str, "Scenario"]:
         """The baseline, then each variant."""
-        return {BASELINE: self.set(variants={}) if self._variants else self} | self.variants
+        return {BASELINE: self.baseline()} | self.variants
+
+    def baseline(self) -> "Scenario":
+        return self.set(variants={}) if self._variants else self
 
     def set(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> "Scenario":
         """A copy with other values, such as `set(vaccine_cost=1)` or `set({"initial.A": 0.1})`.

@@ -130,15 +130,18 @@ def _spectral_radius(matrices: np.ndarray) -> np.ndarray:
     """Of matrices without negative entries, by repeated squaring, which is quicker than `eig`."""
     if matrices.shape[-1] == 1:
         return matrices[:, 0, 0]
+    ones = np.ones(matrices.shape[-1])
+    offspring = ones @ matrices
     with np.errstate(all="ignore"):
-        radius = matrices.sum((1, 2)) / matrices.shape[-1]
+        radius = offspring.mean(1)
         # The shift keeps the powers from going round, as they would between two sexes.
-        power = matrices + (radius / 8 + 1e-300)[:, None, None] * np.eye(matrices.shape[-1])
+        power = matrices / (radius + 1e-300)[:, None, None] + np.diag(ones / 8)
         for _ in range(SQUARINGS):
-            power /= power.sum((1, 2), keepdims=True)
             power = power @ power
-            vector, before = power.sum(2), radius
-            radius = (matrices.sum(1) * vector).sum(1) / vector.sum(1)
+            vector, before = power @ ones, radius
+            total = vector @ ones
+            radius = (offspring * vector) @ ones / total
             if not (np.abs(radius - before) > 1e-12 * radius).any():
                 break
+            power *= (1 / total)[:, None, None]
     return radius

@@ -97,8 +97,8 @@ class Stratified(MarkovGame):
         return Places(AXIS, tuple(self.strata.names))
 
     def menus(self) -> dict[str, tuple[str, ...]]:
-        menus, names = self.plain.menus(), self.strata.names
-        return {self.row_label(group, name): menus[group] for group in menus for name in names}
+        menus, names, label = self.plain.menus(), self.strata.names, self.row_label
+        return {label(group, name): menus[group] for group in menus for name in names}
 
     def available(self) -> np.ndarray:
         return np.tile(self.plain.available(), (len(self.strata.shares), 1))
