@@ -1,9 +1,9 @@
 """Games as the release let one write them: with overrides that build on what they inherit."""
 
 import jax.numpy as jnp
-from epigames.core.individuals import Meetings
 
 import epigames as eg
+from epigames.core.individuals import Meetings
 
 ASKED = set()
 

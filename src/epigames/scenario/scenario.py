@@ -14,7 +14,6 @@ from epigames.engine.problem import Problem
 from epigames.errors import InputError, shown, unknown, within
 from epigames.model.domains import Text, checked
 from epigames.model.game import Game
-from epigames.model.markov.game import MarkovGame
 from epigames.model.strata.strata import unlabelled
 from epigames.scenario import (
     addresses,
@@ -208,8 +207,8 @@ class Scenario:
         kept = self._given
         if "strata" in parsed:
             changed._given = kept | {"strata": parsed["strata"]}
-            kept = changed._under_new_strata(
-                self.schema, {k: v for k, v in kept.items() if k not in parsed}
+            kept = strata.carried_over(
+                self.schema, changed.schema, {k: v for k, v in kept.items() if k not in parsed}
             )
         if parsed.get("cycle"):  # cycles merge, as parameters do
             parsed["cycle"] = kept.get("cycle", {}) | parsed["cycle"]
@@ -231,30 +230,6 @@ class Scenario:
         changed._resolve()
         return changed
 
-    def _under_new_strata(self, old: Schema, given: dict[str, Any]) -> dict[str, Any]:
-        """What was given under the `old` strata, once it is seen to mean the same under these."""
-        schema, entries = self.schema, [change.values for change in given.get("change", ())]
-        given = {
-            k: v for k, v in given.items() if k in schema.declarations or not k.startswith("open.")
-        }
-        entries += [
-            given,
-            *given.get("trigger", ()),
-            given.get("series", {}),
-            given.get("cycle", {}),
-        ]
-        for key, value in (pair for entry in entries for pair in entry.items()):
-            if "@" in key or key.startswith("open."):
-                schema.full_key(key)
-            elif old.names not in (None, schema.names) and np.ndim(
-                value if old.interval(key) else 0
-            ):
-                raise InputError(
-                    f"{key} is a list in the order of the old strata. Set it anew with the new "
-                    "ones, or give it by name."
-                )
-        return given
-
     def _with_added_changes(self, given: dict[str, Any]) -> dict[str, Any]:
         if added := given.pop(ADD_CHANGE, None):
             given["change"] = parse_changes([*(given.get("change") or ()), *added], self.schema)
@@ -273,7 +248,7 @@ class Scenario:
                 registry.find_rule(flat[key])
         if "game" in flat:
             raise InputError("`game` cannot be changed. Start from a scenario of the other game.")
-        parsed = self._parse_strata(flat)
+        parsed = strata.taken_from(flat, self.schema)
         schema = Schema(self._game, parsed.get("strata", self._given.get("strata")))
         also = (*OWN_TABLES, ADD_CHANGE, "variants")
         for name, value in flat.items():
@@ -306,24 +281,6 @@ class Scenario:
             else:
                 parsed |= schema.spread(key, value)
         return schema.together(parsed)
-
-    def _parse_strata(self, flat: dict[str, Any]) -> dict[str, Any]:
-        """Take `strata`, or an edit such as `strata.bands`, out of a document, to go first."""
-        edits = {k: flat.pop(f"strata.{k}") for k in strata.KEYS if f"strata.{k}" in flat}
-        if not edits and (
-            "strata" not in flat or self.schema.means_parameter("strata", flat["strata"])
-        ):
-            return {}
-        table = flat.pop("strata", self._given.get("strata"))
-        if table is None and not edits:
-            return {"strata": None}
-        with within("[strata]"):
-            if not issubclass(self._game, MarkovGame) or self._game.places is not Game.places:
-                raise InputError(
-                    f"'{self._game.name}' takes no strata: they need a Markov game whose people "
-                    "are not already divided into zones or degree classes. Leave them out."
-                )
-            return {"strata": strata.parse_strata({**(table or {}), **edits} if edits else table)}
 
     def _parse_variants(self, variants: Any) -> dict[str, dict[str, Any]]:
         if not isinstance(variants, Mapping) or not all(

@@ -22,8 +22,10 @@ from epigames.model.domains import (
     Text,
     checked,
 )
+from epigames.model.game import Game
+from epigames.model.markov.game import MarkovGame
 from epigames.model.strata.strata import Strata
-from epigames.scenario.schema import check_keys
+from epigames.scenario.schema import Schema, check_keys
 from epigames.scenario.series import LONGEST_NOTE, reading_options
 
 MOST_STRATA, MOST_SETTINGS = 120, 12
@@ -31,6 +33,46 @@ KEYS = ("names", "sizes", "contacts", "open", "rows", "bands", "notes")
 READING = ("file", "sheet", "column", "where", "decimal", "encoding")
 ROWS = Choice(("participants", "contacts"))
 RESERVED = '@/,="'  # in keys, options and NetCDF
+
+
+def taken_from(flat: dict[str, Any], schema: Schema) -> dict[str, Any]:
+    """Take `strata`, or an edit such as `strata.bands`, out of a document, to go first."""
+    edits = {k: flat.pop(f"strata.{k}") for k in KEYS if f"strata.{k}" in flat}
+    if not edits and ("strata" not in flat or schema.means_parameter("strata", flat["strata"])):
+        return {}
+    table = flat.pop("strata", schema.strata)
+    if table is None and not edits:
+        return {"strata": None}
+    with within("[strata]"):
+        if not issubclass(schema.game, MarkovGame) or schema.game.places is not Game.places:
+            raise InputError(
+                f"'{schema.game.name}' takes no strata: they need a Markov game whose people "
+                "are not already divided into zones or degree classes. Leave them out."
+            )
+        return {"strata": parse_strata({**(table or {}), **edits} if edits else table)}
+
+
+def carried_over(old: Schema, schema: Schema, given: dict[str, Any]) -> dict[str, Any]:
+    """What was given under the `old` strata, once it is seen to mean the same under the new."""
+    entries = [change.values for change in given.get("change", ())]
+    given = {
+        k: v for k, v in given.items() if k in schema.declarations or not k.startswith("open.")
+    }
+    entries += [
+        given,
+        *given.get("trigger", ()),
+        given.get("series", {}),
+        given.get("cycle", {}),
+    ]
+    for key, value in (pair for entry in entries for pair in entry.items()):
+        if "@" in key or key.startswith("open."):
+            schema.full_key(key)
+        elif old.names not in (None, schema.names) and np.ndim(value if old.interval(key) else 0):
+            raise InputError(
+                f"{key} is a list in the order of the old strata. Set it anew with the new "
+                "ones, or give it by name."
+            )
+    return given
 
 
 def parse_strata(given: Any) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from epigames.data.files.table import open_table
 from epigames.errors import InputError, shown, unknown
 
 MOST_ROWS = 100_000
+_TOTAL = re.compile(r"(grand )?total|all( ages| persons)?|sum", re.IGNORECASE)
 _COUNTER = re.compile(r"(?:[xv]|col(?:umn)?[ _]?|\.\.\.)?(\d{1,4})(?:\.0*)?", re.I | re.ASCII)
 
 
@@ -85,6 +86,15 @@ def read_grid(
 
 def is_number(cell: str) -> bool:
     return bool(numbers.readings(cell))
+
+
+def is_missing(cell: str) -> bool:
+    """In a table of counts 0-4 is a suppressed count, but here it is an age band."""
+    return numbers.is_missing(cell) and not ages.band(cell)
+
+
+def is_total(cell: str) -> bool:
+    return bool(_TOTAL.fullmatch(cell))
 
 
 def counted(labels: Sequence[str]) -> list[int] | None:

@@ -8,8 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epigames.data.cells import ages, numbers
-from epigames.data.contacts.grid import Grid, counted, from_lower_limits, is_number, read_grid
+from epigames.data.cells import ages
+from epigames.data.contacts.grid import (
+    Grid,
+    counted,
+    from_lower_limits,
+    is_missing,
+    is_number,
+    is_total,
+    read_grid,
+)
 from epigames.data.contacts.names import Names, tidied
 from epigames.errors import InputError
 
@@ -66,7 +74,8 @@ def _from_square(grid: Grid) -> Matrix:
     corner = not is_number(top[0]) and _are_labels(top[1:]) and _are_labels(left[1:])
     has_header = corner if height == width else height == width + 1 and _are_labels(top)
     has_labels = corner if height == width else width == height + 1 and _are_labels(left)
-    if height - has_header != width - has_labels or height == has_header:
+    is_lopsided = corner and height != width and not any(map(is_number, [*top, *left]))
+    if height - has_header != width - has_labels or height == has_header or is_lopsided:
         raise InputError(
             f"It has {height} rows of {width} cells, which is no square matrix. Give a row and a "
             "column for each stratum. Of a table with a row per pair, pick one matrix by `where`."
@@ -78,16 +87,16 @@ def _from_square(grid: Grid) -> Matrix:
 
 
 def _without_padding(grid: Grid) -> list[tuple[int, list[str]]]:
-    """Less the rows and columns that are NA throughout, or are headed NA in a labelled matrix."""
+    """Less the rows and columns that are NA throughout, or are headed NA or Total among ages."""
     edge = [row[0] for _, row in grid.rows[1:]]
     is_labelled = not is_number(grid.rows[0][1][0]) and any(map(ages.band, edge))
     is_labelled &= not all(map(is_number, grid.rows[0][1][1:]))
 
     def is_kept(place: int, cells: Sequence[str]) -> bool:
-        if all(map(numbers.is_missing, cells)):
+        if all(map(is_missing, cells)):
             return False
-        if is_labelled and place and cells[0].strip("<>") == "NA":
-            note = "People of unknown age, headed NA, are left out."
+        if is_labelled and place and (cells[0].strip("<>") == "NA" or is_total(cells[0])):
+            note = f"What is headed {cells[0]} is left out."
             grid.notes.extend([note] * (note not in grid.notes))
             return False
         return True
@@ -101,7 +110,7 @@ def _without_padding(grid: Grid) -> list[tuple[int, list[str]]]:
 
 def _are_labels(cells: list[str]) -> bool:
     """Words; or distinct whole numbers, which count or are ages."""
-    if any(not is_number(cell) and not numbers.is_missing(cell) for cell in cells):
+    if any(not is_number(cell) and not is_missing(cell) for cell in cells):
         return True
     return bool(counted(cells)) or ("0" in cells and from_lower_limits(cells) != cells)
 

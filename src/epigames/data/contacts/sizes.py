@@ -5,12 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epigames.data.cells import ages, numbers
-from epigames.data.contacts.grid import Grid, counted, from_lower_limits, is_number, read_grid
+from epigames.data.cells import ages
+from epigames.data.contacts.grid import (
+    Grid,
+    counted,
+    from_lower_limits,
+    is_missing,
+    is_number,
+    is_total,
+    read_grid,
+)
 from epigames.data.contacts.names import Names, tidied
 from epigames.errors import InputError
 
-_TOTAL = re.compile(r"(grand )?total|all( ages| persons)?|sum", re.IGNORECASE)
 _AGE = re.compile(r"(?<![a-z])age", re.IGNORECASE)
 
 
@@ -51,12 +58,14 @@ def read_sizes(file: str, column: str | None = None, **options: Any) -> Sizes:
     if len(grid.rows) <= 2 < len(grid.rows[0][1]) and column is None:  # strata side by side
         cells = zip(*(row for _, row in grid.rows), strict=True)
         grid = grid._replace(rows=[(grid.rows[-1][0], list(each)) for each in cells])
-    rows = [(line, row) for line, row in grid.rows if not all(map(numbers.is_missing, row))]
-    has_header = bool(rows) and (column is not None or not is_number(rows[0][1][-1]))
+    rows = [(line, row) for line, row in grid.rows if not all(map(is_missing, row))]
+    last = rows[0][1][-1] if rows else ""
+    is_data = is_number(last) or (len(grid.rows[0][1]) == 2 and is_missing(last))
+    has_header = column is not None or not is_data
     if len(rows) <= has_header:
         raise InputError("It has no numbers. Give a row for each stratum.")
     headings = rows.pop(0)[1] if has_header else [""] * len(rows[0][1])
-    if 0 < len(parts := [row for row in rows if not _TOTAL.fullmatch(row[1][0])]) < len(rows):
+    if 0 < len(parts := [row for row in rows if not is_total(row[1][0])]) < len(rows):
         grid.notes.append("The total is left out.")
         rows = parts
     columns = [list(cells) for cells in zip(*(row for _, row in rows), strict=True)]
