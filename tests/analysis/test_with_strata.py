@@ -10,6 +10,8 @@ from epigames.analysis import uncertainty
 from epigames.analysis.fit.synthetic import simulated
 from epigames.explorer import charts
 from epigames.explorer.controls import keys_of
+from epigames.report.tables.common import metrics_frame
+from epigames.report.tables.optimize import shown_policy
 from tests.helpers import refusal
 from tests.model.test_strata import AGES, CONTACTS, METRICS, THREE
 from tests.transcriptions import strata as transcribed
@@ -29,6 +31,7 @@ def test_a_sweep_varies_one_stratum_and_a_setting():
     ill = transcribed.protection(CONTACTS, values, 30)[0]
     point = grid.sel({"illness_cost@20+": 9, "open.work": 0.3})
     np.testing.assert_allclose(point.final_by_stratum.sel(state="I"), ill[-1], rtol=1e-9)
+    assert metrics_frame(grid)["peak_infected@65+"][2] == pytest.approx(ill[:, 2].max())
     pyplot.close(eg.plot(grid))
 
 
@@ -128,6 +131,7 @@ def test_a_search_finds_the_levers_of_single_strata():
     result = eg.optimize(THREE.set(days=10, rule="none", optimize=brief))
     best = result.lever.sel(run="best found").isel(time=-1)
     assert best.values == pytest.approx([0.3, 0.1, 0.1, 0.1, 0.5], abs=0.01)
+    assert shown_policy(result, "best").tables[1].caption == "Per person of each stratum"
     assert result.cost[0] == pytest.approx(10 * 0.2, abs=0.05)
 
 

@@ -114,3 +114,45 @@ def test_a_cycle_must_keep_a_probability_in_its_range():
         eg.simulate, eg.Scenario("distancing", cycle=cycle)
     )
     assert "no value lasts" in refusal(eg.equilibria, eg.Scenario("distancing", cycle=cycle))
+
+
+def test_sizes_by_name_keep_their_order():
+    scenario = eg.Scenario("protection", strata={"sizes": {"65+": 3, "0-64": 7}})
+    assert scenario.set(illness_cost=[12, 3])["illness_cost@65+"] == 12
+
+
+def test_an_edit_is_checked_as_a_new_table_is():
+    assert "transposed" in refusal(THREE.set, {"strata.contacts": {"work": CONTACTS["work"].T}})
+    assert "transposed" in refusal(THREE.set, {"strata.sizes": [5, 3, 7.5]})
+    assert "read already" in refusal(THREE.set, {"strata.rows": "contacts"})
+    assert "part of a list" in refusal(THREE.set(rate=[1, 1, 0.5]).set, {"rate@65+": None})
+
+
+@pytest.mark.parametrize("edit", [{"strata.bands": [0, 65]}, {"strata": {"bands": [0, 65]}}])
+def test_variants_follow_the_baselines_strata(edit):
+    doubled = THREE.set(variants={"merged": edit}).set({"strata.sizes": [600, 1000, 400]})
+    assert doubled.variants["merged"]["strata"]["sizes"].tolist() == [1600, 400]
+    listed = THREE.set(variants={"v": {"illness_cost": [3, 6, 12]}})
+    assert "old strata" in refusal(listed.set, {"strata.names": ["65+", "0-19", "20-64"]})
+
+
+def test_the_narrower_cycle_wins():
+    cycles = {
+        "recovery": {"amplitude": 0.5, "peak": 0},
+        "recovery@65+": {"amplitude": 0.1, "peak": 0},
+    }
+    problem = THREE.set(cycle=cycles).problem()
+    found = problem.in_season(problem.model, 0).game.recovery
+    np.testing.assert_allclose(found, [0.075, 0.075, 0.055])
+
+
+def test_strata_without_an_estimate_believe_the_truth_in_a_sweep_too(tmp_path):
+    scenario = eg.Scenario("vaccination-testing", strata=AGES, estimate={"A": {"65+": 0.1}})
+    for one in (scenario, reloaded(scenario, tmp_path)):
+        start = one.problem().with_values({"initial.A": 0.2}).start()
+        np.testing.assert_allclose(start.estimate["A"], [0.2, 0.2, 0.1])
+
+
+def test_changes_of_different_strata_are_no_tie():
+    both = [{"day": 3, "recovery@65+": 0.3}, {"day": 3, "recovery@0-19": 0.2}]
+    assert THREE.set(change=both).notes() == THREE.notes()

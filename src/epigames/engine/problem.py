@@ -31,7 +31,7 @@ class Problem(eqx.Module):
 
     Attributes:
         initial: The fraction of each place's people in each state. The first state has the rest.
-        estimate: Those fractions that people believe to be otherwise.
+        estimate: Those fractions that people believe to be otherwise. NaN is as `initial`.
         policy: Rows that replace the game's initial policy. NaN keeps the game's own.
         end: The last tick.
         evenness: The share of the even policy that is mixed into the initial one.
@@ -68,11 +68,10 @@ class Problem(eqx.Module):
                 case "cycle", setting, name if setting in cycles:
                     cycles[setting] = cycles[setting]._replace(**{name: value})
 
-        def start(name: str, own: dict[str, Any], fallback: dict[str, Any]) -> dict[str, Any]:
-            given = table(name, values)
-            return own | (strata.folded(fallback | own, given) if strata else given)
+        def start(name: str, own: dict[str, Any], others: float) -> dict[str, Any]:
+            given, unset = table(name, values), dict.fromkeys(self.model.game.states, others)
+            return own | (strata.folded(unset | own, given) if strata else given)
 
-        initial = start("initial", self.initial, {})
         return dataclasses.replace(
             self,
             timeline=timeline.with_days(days, self.stepper.traced_tick),
@@ -80,8 +79,8 @@ class Problem(eqx.Module):
             drivers=drivers,
             cycles=cycles,
             model=self.model.with_values(values),
-            initial=initial,
-            estimate=start("estimate", self.estimate, initial),
+            initial=start("initial", self.initial, 0.0),
+            estimate=start("estimate", self.estimate, jnp.nan),
         )
 
     def driven(self, tick: Any) -> Model:
@@ -95,10 +94,9 @@ class Problem(eqx.Module):
 
     def in_season(self, model: Model, tick: Any) -> Model:
         """The model with each cycle's factor on the values that hold otherwise."""
-        for key, cycle in self.cycles.items():
-            value = model.settings()[unlabelled(key)] * cycle.factor(self.whole_day(tick))
-            model = model.with_values({key: value})
-        return model
+        own, day = model.settings(), self.whole_day(tick)
+        values = {key: own[unlabelled(key)] * one.factor(day) for key, one in self.cycles.items()}
+        return model.with_values(values) if values else model
 
     def whole_day(self, tick: Any) -> Any:
         return jnp.floor(self.stepper.day(tick) + 1e-9).astype(int)
@@ -116,10 +114,15 @@ class Problem(eqx.Module):
 
     def start(self) -> SocialState:
         policy = self.initial_policy()
-        estimate = self.shares_from(self.initial | self.estimate, policy) if self.estimate else None
+        estimate = self.shares_from(self.believed(), policy) if self.estimate else None
         return SocialState(
             self.shares_from(self.initial, policy), self.model.encode(policy), estimate
         )
+
+    def believed(self) -> dict[str, Any]:
+        known = self.initial
+        own = {s: jnp.where(jnp.isnan(x), known.get(s, 0.0), x) for s, x in self.estimate.items()}
+        return known | (own if self.model.strata else self.estimate)
 
     def shares_from(self, given: Mapping[str, Any], policy: Policy) -> Shares:
         game = self.model.game
@@ -132,7 +135,7 @@ class Problem(eqx.Module):
     def start_requirements(self) -> dict[str, Any]:
         tables = {"initial": self.initial}
         if self.estimate:
-            tables["estimate"] = self.initial | self.estimate
+            tables["estimate"] = self.believed()
         ordered = {
             f"Trigger {number} must have `off` at most `on`": trigger.off <= trigger.on
             for number, trigger in enumerate(self.triggers, 1)

@@ -44,8 +44,7 @@ def _with_strata(schema: Schema, names: Names, given: dict[str, Any]) -> dict[st
     start = by_stratum.updated(start, {k: v for k, v in given.items() if k not in rest}, names)
     nobody = {f"initial.{state}": 0.0 for state in schema.game.states}
     initial = by_stratum.folded(keyed("initial", table("initial", start)), names, nobody)
-    believed = keyed("estimate", table("initial", nobody | initial))
-    estimate = by_stratum.folded(keyed("estimate", table("estimate", start)), names, believed)
+    estimate = keyed("estimate", table("estimate", start))  # whose other strata follow `initial`
     return initial | estimate | settings | model.settings()
 
 
@@ -62,10 +61,13 @@ def build(game: type[Game], settings: Mapping[str, Any], free: Collection[str] =
             values = triggers.values_of(entry)
             values = model.strata.folded(settings, values, np) if model.strata else values
             model_of(game, {**settings, **values})
+    believed = table("estimate", settings)
+    if "strata" in settings:
+        believed = by_stratum.folded(believed, settings["strata"]["names"], {})
     return Problem(
         model=model,
         initial=start.fractions("initial", table("initial", settings), model.game),
-        estimate=start.fractions("estimate", table("estimate", settings), model.game),
+        estimate=start.fractions("estimate", believed, model.game),
         policy=start.policy_rows(table("initial_policy", settings), model.game),
         timeline=Timeline.of(model, events, any(map(is_a_day, free))),
         stepper=stepper,
@@ -104,10 +106,14 @@ def _plain_model(game: type[Game], settings: Mapping[str, Any]) -> Model:
     return Model(game(**table("parameters", settings)), rule(**learning))
 
 
-def schedule_of(settings: Mapping[str, Any], stepper: Stepper) -> list[Event]:
+def events_of(settings: Mapping[str, Any], stepper: Stepper) -> list[Event]:
     days, first_date = settings["days"], settings.get("start")
-    events = changes.schedule(settings.get("change", ()), first_date, days, stepper)
-    return changes.folded(events, settings["strata"]["names"] if "strata" in settings else None)
+    return changes.schedule(settings.get("change", ()), first_date, days, stepper)
+
+
+def schedule_of(settings: Mapping[str, Any], stepper: Stepper) -> list[Event]:
+    names = settings["strata"]["names"] if "strata" in settings else None
+    return changes.folded(events_of(settings, stepper), names)
 
 
 def stepper_of(settings: Mapping[str, Any]) -> Stepper:

@@ -31,7 +31,7 @@ def parse_cycles(tables: Any, schema: Schema) -> dict[str, dict[str, Any]]:
             if len(entry) < len(DOMAINS):
                 raise InputError("Give its `amplitude`, and the date of its `peak`.")
             parsed[key] = {part: checked(part, entry[part], DOMAINS[part]) for part in DOMAINS}
-    return parsed
+    return schema.together(parsed)
 
 
 def edited(tables: Mapping[str, Any], edits: Mapping[Address, Any], schema: Schema) -> Any:

@@ -181,7 +181,7 @@ class Scenario:
         return (
             self.source_notes()
             + model.game.notes()
-            + list(tie_notes(building.schedule_of(self._settings, self._problem.stepper)))
+            + list(tie_notes(building.events_of(self._settings, self._problem.stepper)))
             + overridden
             + [f'{k} has no effect under "{model.rule.name}".' for k in idle]
         )
@@ -210,8 +210,18 @@ class Scenario:
             kept = strata.carried_over(
                 self.schema, changed.schema, {k: v for k, v in kept.items() if k not in parsed}
             )
+            for name, overrides in self._variants.items() if variants is ... else ():
+                with within(f"Variant {shown(name)}"):
+                    strata.carried_over(
+                        self.schema, changed.schema, {} if "strata" in overrides else overrides
+                    )
+        for key in (key for key, value in parsed.items() if value is None and "@" in key):
+            if self.schema.names and key not in kept and np.ndim(kept.get(unlabelled(key), 0)):
+                raise InputError(f"{key} is part of a list, and has no default. Give it a number.")
         if parsed.get("cycle"):  # cycles merge, as parameters do
-            parsed["cycle"] = kept.get("cycle", {}) | parsed["cycle"]
+            parsed["cycle"] = by_stratum.updated(
+                kept.get("cycle", {}), parsed["cycle"], changed.schema.names
+            )
         given = by_stratum.updated(kept, parsed, changed.schema.names)
         changed._given = given = changed._with_added_changes(given)
         if variants is not ...:
@@ -300,6 +310,13 @@ class Scenario:
             checked("A variant's name", name, Text())
             with within(f"Variant {shown(name)}"):
                 parsed[name] = self._parse(overrides, short_keys=True)
+                flat = flatten(overrides)
+                edits = strata.edits_in(flat, self.schema)
+                if edits and (
+                    "strata" not in flat or strata.edits_in({"strata": flat["strata"]}, self.schema)
+                ):
+                    del parsed[name]["strata"]  # so that it follows the baseline's
+                    parsed[name] |= edits
         return parsed
 
 

@@ -24,12 +24,14 @@ from epigames.model.domains import (
 )
 from epigames.model.game import Game
 from epigames.model.markov.game import MarkovGame
+from epigames.model.parameters import keyed
 from epigames.model.strata.strata import Strata
-from epigames.scenario.schema import Schema, check_keys
+from epigames.scenario.schema import ADD_CHANGE, Schema, check_keys
 from epigames.scenario.series import LONGEST_NOTE, reading_options
 
 MOST_STRATA, MOST_SETTINGS = 120, 12
 KEYS = ("names", "sizes", "contacts", "open", "rows", "bands", "notes")
+_EDITS = [f"strata.{key}" for key in KEYS]
 READING = ("file", "sheet", "column", "where", "decimal", "encoding")
 ROWS = Choice(("participants", "contacts"))
 RESERVED = '@/,="'  # in keys, options and NetCDF
@@ -37,9 +39,12 @@ RESERVED = '@/,="'  # in keys, options and NetCDF
 
 def taken_from(flat: dict[str, Any], schema: Schema) -> dict[str, Any]:
     """Take `strata`, or an edit such as `strata.bands`, out of a document, to go first."""
-    edits = {k: flat.pop(f"strata.{k}") for k in KEYS if f"strata.{k}" in flat}
+    edits = {key.removeprefix("strata."): value for key, value in edits_in(flat, schema).items()}
+    for key in edits:
+        flat.pop(f"strata.{key}" if f"strata.{key}" in flat else "strata", None)
     if not edits and ("strata" not in flat or schema.means_parameter("strata", flat["strata"])):
         return {}
+    is_new = "strata" in flat or not schema.strata
     table = flat.pop("strata", schema.strata)
     if table is None and not edits:
         return {"strata": None}
@@ -49,20 +54,39 @@ def taken_from(flat: dict[str, Any], schema: Schema) -> dict[str, Any]:
                 f"'{schema.game.name}' takes no strata: they need a Markov game whose people "
                 "are not already divided into zones or degree classes. Leave them out."
             )
-        return {"strata": parse_strata({**(table or {}), **edits} if edits else table)}
+        if edits:
+            table = {**(table or {}), **edits} if is_new else _edited(table, edits)
+        return {"strata": parse_strata(table)}
+
+
+def edits_in(flat: Mapping[str, Any], schema: Schema) -> dict[str, Any]:
+    """Keys such as `strata.sizes`. A table that could not stand alone consists of them."""
+    table, edits = flat.get("strata"), {k: flat[k] for k in flat if k in _EDITS}
+    if schema.strata and isinstance(table, Mapping) and (len(table) == 1 or "sizes" not in table):
+        check_keys(table, KEYS)
+        return keyed("strata", table) | edits
+    return edits
+
+
+def _edited(table: Mapping[str, Any], edits: Mapping[str, Any]) -> dict[str, Any]:
+    """What was settled of the old matrices says nothing of new ones, or of other sizes."""
+    if edits.get("rows") == "contacts" and "contacts" not in edits:
+        raise InputError("The matrices have been read already. Give `rows` with `contacts`.")
+    stale = ("rows", "notes") if "contacts" in edits else ("rows",) * ("sizes" in edits)
+    return {key: value for key, value in table.items() if key not in stale} | dict(edits)
 
 
 def carried_over(old: Schema, schema: Schema, given: dict[str, Any]) -> dict[str, Any]:
     """What was given under the `old` strata, once it is seen to mean the same under the new."""
-    entries = [change.values for change in given.get("change", ())]
+    entries = [change.values for key in ("change", ADD_CHANGE) for change in given.get(key) or ()]
     given = {
         k: v for k, v in given.items() if k in schema.declarations or not k.startswith("open.")
     }
     entries += [
         given,
-        *given.get("trigger", ()),
-        given.get("series", {}),
-        given.get("cycle", {}),
+        *(given.get("trigger") or ()),
+        given.get("series") or {},
+        given.get("cycle") or {},
     ]
     for key, value in (pair for entry in entries for pair in entry.items()):
         if "@" in key or key.startswith("open."):
@@ -94,7 +118,9 @@ def parse_strata(given: Any) -> dict[str, Any]:
     entries = {name: _entry(name, one, given.get("rows")) for name, one in settings.items()}
     with within("sizes"):
         people = _sizes(given["sizes"])
-    names = _names(given.get("names"), [*(entry["matrix"] for entry in entries.values()), people])
+    is_listed = isinstance(given["sizes"], Mapping) and "file" not in given["sizes"]
+    stated = given.get("names") or (people.labels if is_listed else None)
+    names = _names(stated, [*(entry["matrix"] for entry in entries.values()), people])
     with within("sizes"):
         sizes = np.array(
             [
@@ -190,9 +216,16 @@ def _as_table(given: Any, key: str) -> Mapping[str, Any]:
 
 def _names(given: Any, tables: list[Matrix | Sizes]) -> Names:
     if given is None:
-        names = next(filter(None, (table.names() for table in tables)), None)
-        if names is None:
+        found = [labels for table in tables for labels in table.names()]
+        if not found:
             raise InputError('No file names the strata. Give `names`, such as ["0-64", "65+"].')
+        rising = [names for names in found if not names.bands or names.bands == sorted(names.bands)]
+        if not rising:
+            raise InputError(
+                "The files' ages do not run from young to old, so the order of lists is unclear. "
+                "Give `names`."
+            )
+        names = rising[0]
     else:
         names = Names(checked("names", given, ListOf(Text())))
         if names.bands and set("".join(names)) & set(RESERVED):
@@ -241,7 +274,8 @@ def _merging(names: Names, lows: Any) -> tuple[Names, np.ndarray]:
     if edges[0] != low or any(a >= b for a, b in itertools.pairwise([*edges, end])):
         raise InputError(f"Give the rising ages at which the bands begin, from {low:g} on.")
     wide = Names(str(Band(*ends)) for ends in itertools.pairwise([*edges, end]))
-    return wide, np.array([names.members(name) for name in wide], dtype=float)
+    with within(f"The strata at hand are {', '.join(names)}"):
+        return wide, np.array([names.members(name) for name in wide], dtype=float)
 
 
 def _dominant_eigenvalue(contacts: Mapping[str, np.ndarray]) -> float:

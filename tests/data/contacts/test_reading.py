@@ -87,6 +87,8 @@ def test_where_picks_one_matrix_and_labels_name_the_strata(read):
     "text",
     [
         "0.000,300.000\n1.000,500.000\n2.000,200.000\n",
+        "age,2020\n0-4,300\n5-14,500\n15+,200\nTotal population,1000\n",
+        "year,0-4,5-14,15+\n2020,300,500,200\n",
         "population\n300\n500\n200\n",
         "Age group,People\nTotal,1000\n15+,200\n0-4,300\n5-14,500\n",
         '"","lower.age.limit","population"\n"1",0,300\n"2",5,500\n"3",15,200\n',
@@ -111,6 +113,10 @@ def test_sizes_are_read_by_their_labels_and_added_up(read, text):
         ({"matrix": labelled(None, NAMES, rows=(2, 0, 1))}, "Label both"),
         ({"matrix": labelled(NAMES, ["0-4", "5-19", "20+"])}, "Unknown stratum '5-19'"),
         ({"matrix": ""}, "empty"),
+        ({"sizes": "15+,200\n0-4,300\n5-14,500\n", "names": None}, "young to old"),
+        ({"sizes": "0-4,300\n5-14,500\n15-19,200\n"}, "lacks some of the ages 15+"),
+        ({"sizes": "0-4,3\n5-14,5\n15+,2\nunknown,1\n", "names": None}, "not 'unknown'"),
+        ({"sizes": "age_group,n\n" + "".join(f"{i},50\n" for i in range(18))}, "18 rows"),
         ({"matrix": labelled(NAMES, NAMES, columns=(0, 1))}, "no square matrix"),
         ({"matrix": ",0-4,5+\n0-4,NA,NA\n5+,NA,3\n", "names": None, "sizes": "1\n2\n"}, "Line 2"),
         ({"sizes": "0-4,NA\n5-14,5\n15+,5\n", "names": None}, "Line 1 has 'NA'"),
@@ -143,3 +149,8 @@ def test_files_beside_the_scenario_become_its_numbers(tmp_path):
 
 def test_large_counts_are_no_ages(read):
     assert read(sizes="0.0,30000.0\n1.0,50000.0\n2.0,20000.0\n")["sizes"].sum() == 100_000
+
+
+def test_a_column_that_counts_the_rows_is_not_the_people(read):
+    found = read("1,1\n1,1\n", "id,sex,people\n1,men,500\n2,women,500\n", ["men", "women"])
+    assert found["sizes"].tolist() == [500, 500]

@@ -69,7 +69,7 @@ def _in_whole_strata(scenario: Scenario, strata: Any, people: int, notes: list[s
         )
     if (abs(sizes - exact) > NOTICEABLE_ROUNDING * exact).any():
         notes.append(f"In whole people the strata have {', '.join(f'{n:,.0f}' for n in sizes)}.")
-    return scenario.set({"strata.sizes": sizes})
+    return scenario.set({"strata.sizes": sizes, "strata.rows": "participants"})
 
 
 def _in_whole_classes(scenario: Scenario, people: int, notes: list[str]) -> Scenario:

@@ -15,7 +15,7 @@ from epigames.data.files.table import open_table
 from epigames.errors import InputError, shown, unknown
 
 MOST_ROWS = 100_000
-_TOTAL = re.compile(r"(grand )?total|all( ages| persons)?|sum", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand )?total( .*)?|all( ages| persons)?|sum", re.IGNORECASE)
 _COUNTER = re.compile(r"(?:[xv]|col(?:umn)?[ _]?|\.\.\.)?(\d{1,4})(?:\.0*)?", re.I | re.ASCII)
 
 

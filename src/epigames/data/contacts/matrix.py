@@ -33,13 +33,13 @@ class Matrix(NamedTuple):
     columns: list[str] | None
     notes: list[str]
 
-    def names(self) -> Names | None:
+    def names(self) -> list[Names]:
         named = [labels for labels in (self.columns, self.rows) if labels and not counted(labels)]
-        return tidied(from_lower_limits(named[0])) if named else None
+        return [tidied(from_lower_limits(labels)) for labels in named]
 
     def ordered(self, names: Names) -> np.ndarray:
         """With rows and columns in the order of the strata."""
-        if len(self.values) != len(names) and self.names() is None:
+        if len(self.values) != len(names) and not self.names():
             raise InputError(
                 f"It has {len(self.values)} rows and columns, but there are {len(names)} strata. "
                 "Give one for each."

@@ -50,6 +50,6 @@ class Names(tuple[str, ...]):
 
 
 def tidied(labels: Sequence[str]) -> Names:
-    """Age bands in one spelling, such as 0-4 for [0,5), and from young to old."""
+    """Age bands in one spelling, such as 0-4 for [0,5)."""
     found = ages.bands(labels)
-    return Names(map(str, sorted(found)) if found else labels)
+    return Names(map(str, found) if found else labels)

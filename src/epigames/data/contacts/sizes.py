@@ -16,9 +16,11 @@ from epigames.data.contacts.grid import (
     read_grid,
 )
 from epigames.data.contacts.names import Names, tidied
-from epigames.errors import InputError
+from epigames.errors import InputError, shown
 
-_AGE = re.compile(r"(?<![a-z])age", re.IGNORECASE)
+OPEN_END = 100  # a table that stops here will do for a band such as 85+
+_AGE = re.compile(r"ages?( \(?(in )?years\)?)?|lower.age.limit", re.IGNORECASE)
+_YEAR = re.compile(r"^(year|time|date)$", re.IGNORECASE)
 
 
 class Sizes(NamedTuple):
@@ -28,8 +30,8 @@ class Sizes(NamedTuple):
     labels: list[str] | None
     notes: list[str]
 
-    def names(self) -> Names | None:
-        return tidied(self.labels) if self.labels else None
+    def names(self) -> list[Names]:
+        return [tidied(self.labels)] if self.labels else []
 
     def ordered(self, names: Names) -> np.ndarray:
         """The people of each stratum. Finer age bands are added up."""
@@ -48,7 +50,7 @@ class Sizes(NamedTuple):
         for name, band, row in zip(names, names.bands, inside, strict=True):
             parts = sorted(one for one, is_part in zip(own, row, strict=True) if is_part)
             edges = [band.low, *(edge for part in parts for edge in part)]
-            if not parts or edges[:-1:2] != edges[1::2] or edges[-1] < band.end < np.inf:
+            if not parts or edges[:-1:2] != edges[1::2] or edges[-1] < min(band.end, OPEN_END):
                 raise InputError(f"It lacks some of the ages {name}. Give them all.")
         return inside @ self.values
 
@@ -61,7 +63,11 @@ def read_sizes(file: str, column: str | None = None, **options: Any) -> Sizes:
     rows = [(line, row) for line, row in grid.rows if not all(map(is_missing, row))]
     last = rows[0][1][-1] if rows else ""
     is_data = is_number(last) or (len(grid.rows[0][1]) == 2 and is_missing(last))
-    has_header = column is not None or not is_data
+    firsts = [row[0] for place, (_, row) in enumerate(rows) if not (place and is_total(row[0]))]
+    above_ages = bool(rows) and not ages.band(firsts[0]) and bool(ages.bands(firsts[1:]))
+    has_header = column is not None or not is_data or above_ages
+    if is_data and has_header:
+        grid.notes.append(f"Line {rows[0][0]} is taken for the header.")
     if len(rows) <= has_header:
         raise InputError("It has no numbers. Give a row for each stratum.")
     headings = rows.pop(0)[1] if has_header else [""] * len(rows[0][1])
@@ -73,8 +79,13 @@ def read_sizes(file: str, column: str | None = None, **options: Any) -> Sizes:
     values = grid.values([(line, row[value]) for line, row in rows])
     if label is None:
         return Sizes(values, None, grid.notes)
-    if (places := counted(columns[label])) and not _AGE.search(headings[label]):
+    if (places := counted(columns[label])) and not _AGE.fullmatch(headings[label]):
         return Sizes(values[np.argsort(places)], None, grid.notes)
+    odd = [one for one in columns[label] if not ages.band(one)]
+    if 0 < len(odd) < len(values) / 2:
+        raise InputError(
+            f"Most rows are of ages, but not {shown(odd[0])}. Correct it, or remove it."
+        )
     return Sizes(values, from_lower_limits(columns[label]), grid.notes)
 
 
@@ -87,7 +98,7 @@ def _columns(
         return None, 0
     others = [i for i, cells in enumerate(columns) if i != value and len(set(cells)) == len(cells)]
     named = [i for i in others if ages.bands(columns[i])] or [
-        i for i in others if _AGE.search(headings[i]) or not all(map(is_number, columns[i]))
+        i for i in others if _AGE.fullmatch(headings[i]) or not all(map(is_number, columns[i]))
     ]
     if not others:
         raise InputError("A stratum has several rows. Pick one table by `where`.")
@@ -98,9 +109,8 @@ def _columns(
         numeric = [
             i for i, cells in enumerate(columns) if any(map(is_number, cells)) and i != label
         ]
-        numeric = [i for i in numeric if headings[i] or not counted(columns[i])] or numeric
-        varying = [i for i in numeric if len(set(columns[i])) > 1] or numeric
-        if len(varying) != 1:
+        numeric = [i for i in numeric if not (counted(columns[i]) or _YEAR.search(headings[i]))]
+        if len(numeric) != 1:
             raise InputError(f"Give `column`, which holds the people: {', '.join(headings)}.")
-        [value] = varying
+        [value] = numeric
     return label, value

@@ -145,7 +145,8 @@ def _check_that_people_meet(game: MarkovGame) -> None:
         jax.eval_shape(lambda own: probed.flows(own, Game.initial_policy(game)), shares)
         raise InputError(
             f"flows() of '{game.name}' never calls self.met(), so its strata would be separate "
-            'towns. Put met around what others contribute, as in self.met(shares["I"]).'
+            'towns. Put met around what others contribute, as in self.met(shares["I"]), and '
+            "give no parameter that name."
         )
 
 

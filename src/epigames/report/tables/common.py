@@ -1,5 +1,6 @@
 """Results as tables: for people, for JSON and for CSV."""
 
+import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -65,6 +66,10 @@ def metrics_frame(result: xr.Dataset) -> pd.DataFrame:
     metrics = result[metric_names(result)]
     for state in result.state.values:
         metrics[f"final_{state}"] = result.final.sel(state=state, drop=True)
+    if "peak_infected_by_stratum" in result:
+        each = stratum_metrics(result)
+        for name, stratum in itertools.product(metric_names(each), each.stratum.values):
+            metrics[f"{name}@{stratum}"] = each[name].sel(stratum=stratum, drop=True)
     if "failure" in result:
         metrics["failure"] = result.failure
     frame = metrics.to_dataframe(dim_order=result.peak_infected.dims).reset_index()

@@ -10,6 +10,7 @@ from epigames.report.tables.common import (
     metrics_frame,
     runs_json,
     setting,
+    shown_runs,
 )
 
 
@@ -22,6 +23,7 @@ def shown_policy(result: xr.Dataset, winner: str) -> Shown:
     levers = result.lever.isel(run=0).to_pandas().T.rename_axis(index="from_day", columns=None)
     policy = levers[levers.ne(levers.shift()).any(axis=1)].reset_index()  # its moves
     tables = [table, Table.of(policy.assign(from_day=policy.from_day.map(setting)), "The policy")]
+    tables[1:1] = shown_runs(result).tables[1:]  # by stratum
     best = runs.pop(table.header[1])
     document = {winner: best, "policy": policy.to_dict("records"), "comparisons": runs}
     csv = {"policy.csv": [policy], "metrics.csv": [metrics_frame(result)]}
