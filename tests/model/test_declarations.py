@@ -134,4 +134,9 @@ def test_infection_passes_along_the_edges_that_the_game_declares():
     pairs = networkx.Graph([(2 * i, 2 * i + 1) for i in range(5000)])
     crowd = eg.simulate(eg.Scenario(Unrationed), network=pairs, runs=2)
     assert crowd.infected[-1] == pytest.approx(1 - 0.5**2, abs=0.01)
+
+    class Latent(Ward):
+        meetings = Cure.meetings
+
+    assert "needs two states" in refusal(eg.simulate, eg.Scenario(Latent), network=pairs)
     assert "takes no `rations`" in refusal(eg.simulate, eg.Scenario(Cure), network=pairs)

@@ -101,10 +101,10 @@ def _on_network(scenario: Scenario, network: Network, notes: list[str]) -> Scena
         )
     if CrowdHooks(game).rations:
         raise InputError("A network takes no `rations`. For a well-mixed crowd, give `people`.")
-    are_known = list(game.groups.values()) == [(state,) for state in game.states]
-    if len(game.states) != 2 or not (are_known or isinstance(game, HeldActions)):
+    in_order = [state for states in game.groups.values() for state in states] == list(game.states)
+    if len(game.states) != 2 or not (in_order or len(game.groups) == 1):
         raise InputError(
-            "On a network a game needs two states, well and then ill, each a group of its own. "
+            "On a network a game needs two states and their groups in the order well, ill. "
             f"'{game.name}' has {', '.join(game.states)}. For a well-mixed crowd, give `people`."
         )
     for trigger in scenario.problem().triggers:
