@@ -50,6 +50,7 @@ def test_a_date_means_its_day(smooth):
     assert by_date.date.sel(time=4) == np.datetime64("2020-03-02")
 
 
+@pytest.mark.long
 def test_a_new_value_does_not_recompile(smooth, compilations):
     lockdown = smooth.set(days=13, change=[{"day": 5, "contact_limit": 1}])
     eg.simulate(lockdown)

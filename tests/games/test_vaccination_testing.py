@@ -84,6 +84,7 @@ def test_a_wrong_estimate_is_carried_by_the_transition_law(smooth):
     assert run.testing_believed[0] == pytest.approx(0.2 / 0.99)
 
 
+@pytest.mark.long
 def test_outputs_at_the_start_follow_from_the_initial_state(smooth):
     start = eg.simulate(smooth.set(vaccine_supply=0.0033)).isel(time=0)
     served = 0.0033 / (0.99 * 0.01)

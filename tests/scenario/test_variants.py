@@ -158,6 +158,7 @@ def test_a_series_keeps_its_draws_beside_another():
     assert found.verdict == "no verdict"
 
 
+@pytest.mark.long
 def test_the_explorer_adds_and_removes_measures_and_keeps_the_fit():
     visit = Visit("", Computed.of(FITTED.set(posterior={"change.2.day": DAYS}))).with_measure(OWN)
     visit = visit.without_measure(visit.now.scenario.settings["change"][0])

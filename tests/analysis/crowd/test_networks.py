@@ -6,7 +6,7 @@ from scipy import stats
 
 import epigames as eg
 from tests.data.series.test_published_data import FOLDER
-from tests.helpers import assert_drawn_from, assert_on_simplex, infected_people, long_but, refusal
+from tests.helpers import assert_drawn_from, assert_on_simplex, infected_people, refusal
 from tests.transcriptions import crowds
 
 KITE = nx.Graph([(0, 1), (0, 2), (0, 3), (1, 2), (0, 4)])
@@ -48,7 +48,8 @@ def test_fixed_behaviour_agrees_with_eon(graphs, transmission):
     assert largest_z(recovery=0.22) > 6
 
 
-@pytest.mark.parametrize("game", long_but("protection", ["protection", "myopic-protection"]))
+@pytest.mark.long
+@pytest.mark.parametrize("game", ["protection", "myopic-protection"])
 def test_a_small_graph_follows_the_exact_chain(game):
     values = {"transmission_protected": 0.4, "transmission_unprotected": 0.9}
     values |= {"protection_factor": 0.4, "recovery": 0.3}

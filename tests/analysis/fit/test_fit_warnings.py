@@ -41,6 +41,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.long
 def test_a_sound_fit_has_no_warning_and_keeps_its_draws_beside_the_scenario(cli, files):
     done = cli(*FIT, "--json", "--out", "f")
     assert (done.json["converged"], done.json["poor_fit"]) == (True, False)

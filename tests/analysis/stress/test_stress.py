@@ -70,6 +70,7 @@ def test_the_cheap_vaccine_is_reversed_by_the_step_and_ample_supply_is_not(cli):
     )
 
 
+@pytest.mark.long
 def test_verdicts_of_a_game_with_known_answers():
     variants = {
         "up": {"y": 1.5},

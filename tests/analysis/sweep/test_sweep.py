@@ -21,6 +21,7 @@ def test_each_point_equals_the_single_run(smooth):
         assert_agrees(grid.sel(values), metrics_json(eg.simulate(scenario.set(values))), 1e-11)
 
 
+@pytest.mark.long
 def test_a_chaotic_point_does_not_depend_on_its_neighbours():
     chaotic = eg.Scenario("vaccination-testing", step=0.1, days=40)
     values = np.linspace(0.29, 0.31, 301)
