@@ -10,7 +10,7 @@ from epigames.analysis.points import sobol_points
 from epigames.engine.address import BY_SETTING, Address
 from epigames.errors import InputError
 from epigames.model.domains import ArrayOf, Number, checked
-from epigames.model.strata.strata import unlabelled
+from epigames.model.strata.strata import members, unlabelled
 from epigames.scenario import by_stratum, posterior
 from epigames.scenario.changes import same
 from epigames.scenario.fitting import free_number, leaves
@@ -163,7 +163,7 @@ def _by_stratum(draws: Columns, baseline: Scenario, side: Scenario, names: Any) 
             raise InputError(f"{key} is drawn by stratum, so both sides need the same strata.")
         drawn = own[key][:, None] if is_one else np.nan_to_num(np.array(usual, float))
         for name, column in () if is_one else by_stratum.widest_first(own, names).items():
-            drawn = np.where(by_stratum.members(name, names), column[:, None], drawn)
+            drawn = np.where(members(name, names), column[:, None], drawn)
         values = {
             f"change.{number}.{name}": value
             for number, change in enumerate(side["change"] or (), 1)

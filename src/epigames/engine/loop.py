@@ -80,12 +80,10 @@ def run(
                 reset = stepper.reset(problem.model, state, problem.initial_policy(), leg.start)
                 state = _select(timeline.resets_at(leg.start), reset, state)
 
-            def in_force(signals: Signals, model: Model) -> Model:
-                return problem.in_season(signals.applied(problem.triggers, model), leg.start)
-
             day = problem.whole_day(leg.start)
-            signals = signals.updated(problem.triggers, in_force(signals, model), state, day)
-            model = in_force(signals, model)
+            so_far = _in_force(problem, signals, model, leg.start)
+            signals = signals.updated(problem.triggers, so_far, state, day)
+            model = _in_force(problem, signals, model, leg.start)
             tally = tally.with_faults(unmet(problem.requirements(model)))
             tally = tally.with_faults(stepper.faults(model, state))
             tally = tally.with_peak(model.prevalences(state), stepper.day(leg.start))
@@ -119,11 +117,14 @@ def model_at(
     """`use` the model as a run had it at a tick, given which triggers were in force."""
 
     def under(model: Model) -> Any:
-        return use(
-            problem.in_season(Signals.held(triggered).applied(problem.triggers, model), tick)
-        )
+        return use(_in_force(problem, Signals.held(triggered), model, tick))
 
     return problem.timeline.apply(problem.timeline.period_at(tick), problem.driven(tick), under)
+
+
+def _in_force(problem: Problem, signals: Signals, model: Model, tick: Any) -> Model:
+    """A period's model with the triggered measures, and then the season."""
+    return problem.in_season(signals.applied(problem.triggers, model), tick)
 
 
 def _empty_tally(problem: Problem, start: SocialState) -> Tally:

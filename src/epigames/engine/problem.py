@@ -141,8 +141,10 @@ class Problem(eqx.Module):
             for number, trigger in enumerate(self.triggers, 1)
             if trigger.off is not None
         }
-        for group in (game := self.model.game).own_menus:
-            unused = game.available_to(group) | (self.initial_policy()[group] == 0)
+        game = self.model.game
+        policy = self.initial_policy() if game.own_menus else {}
+        for group in game.own_menus:
+            unused = game.available_to(group) | (policy[group] == 0)
             ordered[f"initial_policy() must keep {group} within its `choices`"] = unused
         return ordered | {
             f"The shares in [{name}] must add up to at most 1": sum(shares.values()) <= 1 + 1e-12

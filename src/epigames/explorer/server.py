@@ -41,7 +41,7 @@ class Explorer:
         self.is_private = all(address.is_loopback for address in addresses)
         self.url = f"http://{'localhost' if everywhere else host}:{port}/"
         self._origins = ["*"] if everywhere else [f"{host}:{port}", f"localhost:{port}"]
-        self._first = Visit(name, Computed.of(scenario.set(variants={})))
+        self._first = Visit(name, Computed.of(scenario.baseline()))
         self._starts = starting_points(name, scenario)
 
     def serve(self) -> None:

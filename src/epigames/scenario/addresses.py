@@ -6,6 +6,7 @@ from typing import Any
 from epigames.engine.address import BY_SETTING, Address
 from epigames.errors import InputError
 from epigames.model.domains import PROBABILITY, Number
+from epigames.model.strata.strata import members
 from epigames.scenario import by_stratum, changes, cycles, series, triggers
 from epigames.scenario.schema import Schema
 
@@ -74,9 +75,7 @@ def edited(settings: Mapping[str, Any], edits: Mapping[str, Any], schema: Schema
     by_table: dict[str, dict[Address, Any]] = {}
     found = {resolved(key, settings, schema): value for key, value in edits.items()}
     if names := schema.names:  # so that a narrower value is not replaced by a wider one
-        order = sorted(
-            found, key=lambda at: ("@" in at.name, -by_stratum.members(at.name, names).sum())
-        )
+        order = sorted(found, key=lambda at: ("@" in at.name, -members(at.name, names).sum()))
         found = {address: found[address] for address in order}
     for address, value in found.items():
         by_table.setdefault(address.table, {})[address] = value

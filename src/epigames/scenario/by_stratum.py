@@ -12,12 +12,7 @@ import numpy as np
 from epigames.data.contacts.names import Names
 from epigames.errors import InputError
 from epigames.model.domains import plain
-from epigames.model.strata.strata import unlabelled
-
-
-def members(key: str, names: Names) -> np.ndarray:
-    _, at, label = key.partition("@")
-    return names.members(label) if at else np.ones(len(names), bool)
+from epigames.model.strata.strata import members, unlabelled
 
 
 def overlap(one: str, other: str, names: Names | None) -> bool:

@@ -64,5 +64,5 @@ class Crowd(NamedTuple):
         result["step"] = ((), np.float64(scenario["step"]), {"long_name": "The crowd's step"})
         sizes = {"people": self.people, "runs": self.runs, "seed": self.seed}
         edges = {"edges": self.network.edges} if self.network else {}
-        stamp = results.stamp("crowd", given.set(variants={}), notes=[result.attrs["notes"]])
+        stamp = results.stamp("crowd", given.baseline(), notes=[result.attrs["notes"]])
         return result.assign_attrs(stamp | sizes | edges)

@@ -37,7 +37,7 @@ class Setting(NamedTuple):
 
 def setting_of(given: Scenario, people: int, network: Network | None) -> Setting:
     notes: list[str] = []
-    mean_field = given.set(variants={})
+    mean_field = given.baseline()
     for name, value in CrowdHooks(given.game).in_a_crowd.items():
         if given[name] != value:
             notes.append(f"A crowd, and the mean field beside it, has {name} = {shown(value)}.")

@@ -46,7 +46,7 @@ def optimize(
     Raises:
         ComputationError: No candidate meets the caps. Its `attempt` is the result for the closest.
     """
-    scenario = as_scenario(scenario).set(variants={})
+    scenario = as_scenario(scenario).baseline()
     brief, seed, spent = Brief.of(scenario), checked("seed", seed, SEED), 0
     if tradeoff not in (None, "cost"):
         results.checked_metric(str(tradeoff), scenario.game)

@@ -19,7 +19,7 @@ from epigames.analysis.crowd.moves import after
 from epigames.engine.batching import compiled
 from epigames.engine.loop import model_at
 from epigames.engine.problem import Problem
-from epigames.model.game import Game, Policy, Shares
+from epigames.model.game import Policy, Shares
 from epigames.model.hooks import Hooks
 from epigames.model.markov.game import MarkovGame
 
@@ -35,9 +35,9 @@ class ReproductionHooks(Hooks):
     def next_generation(self, shares: Shares, policy: Policy) -> Array:
         """F·V⁻¹ among the states and places in which infections begin."""
         game, crowd = self.game, CrowdHooks(self.game)
-        moves = jax.eval_shape(crowd.chances, shares, policy)
-        infections = game.infection_flows([pair for pair in moves if pair[0] != pair[1]])
-        carriers = crowd.carriers([pair for pair in moves if pair[0] != pair[1]])
+        rates = crowd.chances(shares, policy)
+        changes = sorted(pair for pair in rates if pair[0] != pair[1])
+        infections, carriers = game.infection_flows(changes), crowd.carriers(changes)
         begin = list(dict.fromkeys(target for _, target in infections if target in carriers))
         x = jnp.stack([jnp.maximum(shares[state], TRACE).ravel() for state in carriers])
 
@@ -53,10 +53,10 @@ class ReproductionHooks(Hooks):
                 arrived[target] += moved[..., 0] if moved.shape[-1] == 1 else moved.sum(-2)
             return jnp.stack([arrived[state].ravel() for state in states])
 
-        def course(x: Array, frozen: Any = crowd.chances(shares, policy)) -> Array:  # noqa: B008
+        def course(x: Array) -> Array:
             now = with_carriers(x)
             if isinstance(game, MarkovGame):  # at each person's present rates
-                moved = {pair: now[pair[0]][..., None] * rate for pair, rate in frozen.items()}
+                moved = {pair: now[pair[0]][..., None] * rate for pair, rate in rates.items()}
                 others = {pair: m for pair, m in moved.items() if pair not in infections}
                 drift = after({state: 0 * share for state, share in now.items()}, others)
                 for source, target in infections:
@@ -70,7 +70,7 @@ class ReproductionHooks(Hooks):
         caused = new(x, begin).ravel() - imported
         is_clear = (linear > 1e-6 * imported) & (linear > 1e6 * TRACE)  # and not NaN
         f *= jnp.where(is_clear, caused / jnp.where(is_clear, linear, 1), 1)[:, None, None]
-        stay = all(move.shape[-1] == 1 for move in moves.values())
+        stay = all(rate.shape[-1] == 1 for rate in rates.values())
         return _times_inverse(f, course, x, [carriers.index(state) for state in begin], stay)
 
 
@@ -98,7 +98,8 @@ def over_time(
 ) -> tuple[np.ndarray, list[str]]:
     """At each of these ticks and social states, or NaN; and why some are missing."""
     game, found = problem.model.game, np.full(len(ticks), np.nan)
-    places = 1 if _answers(game) or not game.places else len(game.places.labels)
+    has_own = Hooks.answers(game, "next_generation")
+    places = 1 if has_own or not game.places else len(game.places.labels)
     if places > MOST_PLACES:
         return found, [f"Beyond {MOST_PLACES} places the reproduction number is not computed."]
     stride = math.ceil(len(ticks) * places**3 / MOST_WORK)
@@ -110,10 +111,6 @@ def over_time(
     found[::stride] = _spectral_radius(matrices)
     thinned = f"To save time, the reproduction number is given at one saved time in {stride}."
     return np.where(found > ENDLESS, np.inf, found), [thinned] * (stride > 1)
-
-
-def _answers(game: Game) -> bool:
-    return Hooks.answers(game, "next_generation")
 
 
 @compiled

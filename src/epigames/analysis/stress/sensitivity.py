@@ -42,7 +42,7 @@ def sensitivity(
     from SALib.analyze.sobol import analyze
     from SALib.sample.sobol import sample
 
-    scenario = as_scenario(scenario).set(variants={})
+    scenario = as_scenario(scenario).baseline()
     metric, ranges = results.checked_metric(metric, scenario.game), varied(vary, more)
     spans = uncertainty.spans(scenario, ranges)
     points, seed = checked("points", points, Count(8, 2**20)), checked("seed", seed, SEED)

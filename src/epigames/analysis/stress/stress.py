@@ -35,7 +35,7 @@ def stress(
         the variant dropped something that was fitted.
     """
     scenario = as_scenario(scenario)
-    baseline, variants = scenario.set(variants={}), scenario.variants
+    baseline, variants = scenario.baseline(), scenario.variants
     if not variants:
         raise InputError("The scenario has no variant to compare. Add one, as [variants.NAME].")
     comparer = Comparer(baseline, results.checked_metric(metric, baseline.game))

@@ -80,7 +80,7 @@ class Plan:
     ) -> None:
         if (sample is None) != (points is None):
             raise InputError("--sample and --points go together. Give both, or neither for a grid.")
-        self.scenario = scenario = scenario.set(variants={})
+        self.scenario = scenario = scenario.baseline()
         self.design = (
             Sample.of(scenario, vary, sample, points, seed) if sample else Grid.of(scenario, vary)
         )

@@ -20,8 +20,16 @@ class Labels(Protocol):
 
     def __iter__(self) -> Any: ...
 
+    def __len__(self) -> int: ...
+
     def members(self, label: str) -> np.ndarray:
         """Which strata a name or an age band stands for."""
+
+
+def members(key: str, names: Labels) -> np.ndarray:
+    """The strata for which a key such as `recovery@old` holds. Without a label, all."""
+    _, at, label = key.partition("@")
+    return names.members(label) if at else np.ones(len(names), bool)
 
 
 class Strata(eqx.Module):
@@ -39,9 +47,7 @@ class Strata(eqx.Module):
     open: dict[str, Any]
 
     def members(self, key: str) -> np.ndarray:
-        """The strata for which a key such as `recovery@old` holds. Without a label, all."""
-        _, at, label = key.partition("@")
-        return self.names.members(label) if at else np.ones(len(self.shares), bool)
+        return members(key, self.names)
 
     def widest_first(self, values: Mapping[str, T]) -> list[tuple[str, T]]:
         """The order in which to apply values, so that `85+` wins over `65+`."""

@@ -52,7 +52,7 @@ def foresight(
     Raises:
         ComputationError: Nothing was certified. Its `attempt` holds the best plan.
     """
-    scenario = as_scenario(scenario).set(variants={})
+    scenario = as_scenario(scenario).baseline()
     horizon, seed = _horizon(scenario, discounted), checked("seed", seed, SEED)
     best: Any = None
     certified = False

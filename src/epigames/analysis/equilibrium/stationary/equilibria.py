@@ -50,7 +50,7 @@ def equilibria(
     Raises:
         ComputationError: Nothing was certified. Its `attempt` holds the best point.
     """
-    scenario = as_scenario(scenario).set(variants={})
+    scenario = as_scenario(scenario).baseline()
     vary = varied(vary, more)
     grid = Grid.of(scenario, vary) if vary else Grid(())
     typical = {axis.key: float(np.mean(axis.values)) for axis in grid.axes if axis.numeric}
