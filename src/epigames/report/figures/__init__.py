@@ -1,1 +1,1 @@
-"""One file per kind of result. `plot` picks among them."""
+"""One file per analysis. `plot` picks among them."""
