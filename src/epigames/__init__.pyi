@@ -26,12 +26,16 @@ from .model.individuals import Ration as Ration
 from .model.individuals import served as served
 from .model.learning.rule import SwitchRule as SwitchRule
 from .model.markov.game import MarkovGame as MarkovGame
+from .model.outputs import Briefing as Briefing
+from .model.outputs import Metric as Metric
 from .model.outputs import Output as Output
 from .model.outputs import Panel as Panel
 from .model.parameters import choice as choice
 from .model.parameters import discount_factor as discount_factor
 from .model.parameters import nonnegative as nonnegative
+from .model.parameters import positive as positive
 from .model.parameters import probability as probability
+from .model.parameters import zero_or_one as zero_or_one
 from .report.figures.plot import plot as plot
 from .report.netcdf import read as read
 from .scenario.registry import register as register

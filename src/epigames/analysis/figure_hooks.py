@@ -5,7 +5,7 @@ import json
 
 from epigames.model.game import Game
 from epigames.model.hooks import Hooks
-from epigames.model.outputs import Output, Panel
+from epigames.model.outputs import Output, Panel, briefing_of
 
 
 class FigureHooks(Hooks):
@@ -43,5 +43,6 @@ def figure_description(game: Game) -> str:
             "action_names": hooks.action_names(),
             "rows": {group: game.row_label(group, "{place}") for group in game.groups},
             "place": game.places.dimension if game.places else None,
+            "briefing": (briefing := briefing_of(game)) and dataclasses.asdict(briefing),
         }
     )

@@ -1,4 +1,4 @@
-"""What all results share: their stamp, the words for their metrics, and the reading of faults."""
+"""What all results share: their stamp, the names of their metrics, and the reading of faults."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from epigames._version import __version__
+from epigames.analysis.metric_words import metric_attributes
 from epigames.engine.loop import NOT_FINITE
 from epigames.engine.steppers import GAVE_UP
 from epigames.errors import ComputationError, InputError, unknown
@@ -17,22 +18,12 @@ from epigames.scenario.scenario import Scenario, from_document
 
 FORMAT = 1
 
-_METRIC_LABELS = {
-    "peak_infected": "Peak share infected",
-    "peak_day": "Day of the peak",
-    "total_infections": "Infections per person",
-    "welfare": "Welfare (mean daily reward)",
-    "total_contacts": "Contacts per person",
-    "total_tests": "Effective tests per person",
-    "total_vaccinations": "Effective doses per person",
-}
-
 
 def stamp(
     kind: str, scenario: Scenario, heading: str = "", notes: Iterable[str] = ()
 ) -> dict[str, Any]:
     """The attributes with which a result says what it is and how to make it again."""
-    name = scenario.game.name
+    name, strata = scenario.game.name, scenario.settings.get("strata")
     title = f"{heading} {name}" if heading else scenario["title"] or name
     return {
         "format": FORMAT,
@@ -42,6 +33,8 @@ def stamp(
         "title": title + ", from a fit that has NOT CONVERGED" * (scenario["converged"] is False),
         "scenario": scenario.to_toml(),
         "notes": "\n".join(notes),
+        **({"population": strata["sizes"].sum().item()} if strata else {}),
+        **({"start": str(scenario["start"])} if scenario["start"] else {}),
     }
 
 
@@ -62,7 +55,7 @@ def _scenario_in(result: xr.Dataset, attribute: str, analysis: str) -> Scenario:
 
 
 def metric_names(game: Game) -> list[str]:
-    own = [output.total for output in game.outputs.values() if output.total]
+    own = [name for o in game.outputs.values() for name in (o.total, o.peak) if name]
     return ["peak_infected", "peak_day", "total_infections", "welfare", *own]
 
 
@@ -86,7 +79,7 @@ def stratum_metrics(columns: Mapping[str, Any], game: Game, *dims: str) -> dict[
         f"{name}_by_stratum": (
             (*dims, *own),
             x,
-            metric_attributes(name) | {"role": "stratum metric"},
+            metric_attributes(name, game) | {"role": "stratum metric"},
         )
         for name, (own, x) in found.items()
     }
@@ -113,22 +106,17 @@ def checked_metric(name: str, game: Game) -> str:
     return name
 
 
-def metric_attributes(name: str) -> dict[str, str]:
-    name, _, stratum = name.partition("@")
-    label = _METRIC_LABELS.get(name, name.replace("_", " ").capitalize())
-    label += f" in {stratum}" * bool(stratum)
-    return {"long_name": label, "role": "metric"}
-
-
 def failure_reasons(faults: Mapping[str, Any], game: Game, runs: int) -> np.ndarray:
     """For each run of a batch, why it failed, or "" if it did not."""
     reasons = np.full(runs, "", dtype=object)
-    for sentence, happened in faults.items():
-        happened = np.asarray(happened).reshape(len(reasons), -1)
-        for column in np.flatnonzero(happened.any(0))[::-1]:
-            named = "{action}" in sentence
-            reason = sentence.replace("{action}", game.actions[column]) if named else sentence
-            reasons[happened[:, column]] = reason
+    for lines, happened in faults.items():
+        sentences = lines.split("\n") if np.ndim(happened) > 2 else [lines]
+        happened = np.asarray(happened).reshape(runs, len(sentences), -1)
+        for row, column in np.argwhere(happened.any(0))[::-1]:
+            reason = sentences[row]
+            if "{action}" in reason:
+                reason = reason.replace("{action}", game.actions[column])
+            reasons[happened[:, row, column]] = reason
     return reasons
 
 

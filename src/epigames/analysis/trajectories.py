@@ -9,6 +9,7 @@ import xarray as xr
 
 from epigames.analysis import results
 from epigames.analysis.figure_hooks import FigureHooks, figure_description
+from epigames.analysis.metric_words import metric_attributes
 from epigames.engine.dynamics import Model, SocialState
 from epigames.engine.loop import Outcome
 from epigames.engine.problem import Problem
@@ -108,9 +109,9 @@ def labelled(
             dims, values = ("time", "stratum", *output.dims), records["by_stratum"][name]
             variables[f"{name}_by_stratum"] = (dims, values, {"long_name": output.label})
     for name in results.metric_names(game):
-        variables[name] = ((), outcome.metrics[name], results.metric_attributes(name))
+        variables[name] = ((), outcome.metrics[name], metric_attributes(name, game))
     final = np.maximum([outcome.final[state] for state in game.states], 0)
-    variables["final"] = ("state", final, {"long_name": "Final share", "role": "metric"})
+    variables["final"] = ("state", final, metric_attributes("final", game))
     if outcome.triggered:
         variables["triggered"] = (("time", "trigger"), np.column_stack(outcome.triggered) * 1.0)
         coordinates["trigger"] = np.arange(1, len(outcome.triggered) + 1)

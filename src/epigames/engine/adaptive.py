@@ -44,10 +44,10 @@ class Adaptive(Stepper):
             return ravel_pytree((model.drift(state), summands(model, state)))[0]
 
         def watch(tally: Tally, path: Any, t0: Array, t1: Array) -> Tally:
-            def infected(t: Array) -> Array:
-                return model.prevalences(unravel(path.evaluate(t))[0])
+            def levels(t: Array) -> Array:
+                return model.peaking(unravel(path.evaluate(t))[0])
 
-            tally = tally.with_peak(*_highest(infected, t0, t1))
+            tally = tally.with_peak(*_highest(levels, t0, t1))
             return tally.with_faults(self.faults(model, unravel(path.evaluate(t1))[0]))
 
         y, tally, arrived = _integrate(field, y0, start, end, tally, watch, model.rule.continuous)
@@ -124,7 +124,7 @@ def _highest(curve: Callable[[Array], Array], t0: Array, t1: Array) -> tuple[Arr
     heights = jax.vmap(curve)(times)
     if heights.ndim == 1:
         return _refined(heights, times, curve)
-    # Evaluating the whole state again at each stratum's own vertex would cost too much.
+    # Evaluating the whole state again at each further curve's own vertex would cost too much.
     whole = _refined(heights[:, 0], times, lambda t: curve(t)[0])
     each = jax.vmap(lambda own: _refined(own, times, None), 1)(heights[:, 1:])
     return jax.tree.map(jnp.append, whole, each)

@@ -129,24 +129,41 @@ class Model(eqx.Module):
         census = self.game.census(state.shares, self.policy(state))
         return jnp.sum(sum(census[name] for name in self.game.infectious))
 
-    def prevalences(self, state: SocialState) -> Array:
-        """`infected`, followed by the same in each stratum. Without strata it is one number."""
-        whole = self.infected(state)
-        return jnp.append(whole, self.by_stratum(Model.infected, state)) if self.strata else whole
+    def peaking(self, state: SocialState) -> Array:
+        """What the `peak_names` are the peaks of: each for all, and then in every stratum.
+
+        Where that is `infected` alone, it is one number.
+        """
+
+        def levels(model: Model, state: SocialState) -> Array:
+            peaked = [name for name, output in model.game.outputs.items() if output.peak]
+            observed = model.observe(state) if peaked else {}
+            return jnp.array([model.infected(state), *(observed[name].sum() for name in peaked)])
+
+        if not self.strata:
+            return levels(self, state).squeeze()
+        each = self.by_stratum(levels, state)
+        return jnp.vstack([self.strata.overall(each), each]).T.ravel()
+
+    def peak_names(self) -> list[str]:
+        return ["peak_infected", *(o.peak for o in self.game.outputs.values() if o.peak)]
 
     def observe(self, state: SocialState) -> dict[str, Array]:
         """The game's outputs, with the two that every game has."""
         game, policy = self.game, self.policy(state)
-        observed = game.observe(state.shares, game.seen(policy))
-        if set(observed) != set(game.outputs):
+        observed = dict(game.observe(state.shares, game.seen(policy)))
+        summed = {name: output.flows for name, output in game.outputs.items() if output.flows}
+        if set(observed) != set(game.outputs) - set(summed):
             raise InputError(f"observe() of '{game.name}' must return what `outputs` declares.")
         if state.estimate is not None:
             believed = game.observe(state.estimate, game.seen(policy))
             observed |= {name: believed[name] for name, o in game.outputs.items() if o.believed}
-        return observed | {
-            "new_infections": self._new_infections(state.shares, policy),
-            "reward": game.mean_reward(state.shares, policy),
-        }
+        transitions = game.transitions(state.shares, policy)
+        for name, pairs in (summed | {"new_infections": game.infection_flows(transitions)}).items():
+            for pair in set(pairs) - set(transitions):
+                raise InputError(f"The output {name} adds up {pair}, which is none of the flows.")
+            observed[name] = jnp.sum(sum(transitions[pair] for pair in pairs))
+        return observed | {"reward": game.mean_reward(state.shares, policy)}
 
     def quantity(self, name: str, state: SocialState, kind: str = "quantity") -> Array:
         """One of the `quantities`. As `infected@old`, it is per person of those strata."""
@@ -184,7 +201,3 @@ class Model(eqx.Module):
     def _with_carried(self, shares: Shares, state: SocialState, revise: Any) -> Shares:
         carried = SwitchHooks(self.game).carried(state.shares, revise)
         return shares if carried is None else jax.tree.map(jnp.add, shares, carried)
-
-    def _new_infections(self, shares: Shares, policy: Policy) -> Array:
-        transitions = self.game.transitions(shares, policy)
-        return jnp.sum(sum(transitions[pair] for pair in self.game.infection_flows(transitions)))

@@ -86,7 +86,7 @@ def run(
             model = _in_force(problem, signals, model, leg.start)
             tally = tally.with_faults(unmet(problem.requirements(model)))
             tally = tally.with_faults(stepper.faults(model, state))
-            tally = tally.with_peak(model.prevalences(state), stepper.day(leg.start))
+            tally = tally.with_peak(model.peaking(state), stepper.day(leg.start))
             recorded = None if record is None else record(model, state)
             state, tally = stepper.advance(model, state, tally, leg.start, leg.end)
             return (state, tally, signals), (recorded, signals.in_force)
@@ -96,12 +96,14 @@ def run(
     first = (start, _empty_tally(problem, start), Signals.silent(problem.triggers))
     (state, tally, _), (records, triggered) = jax.lax.scan(travel, first, legs)
 
-    peaks, totals = {"peak_infected": tally.peak, "peak_day": tally.peak_day}, dict(tally.totals)
+    names, totals = problem.model.peak_names(), dict(tally.totals)
+    peaks = dict(zip(names, tally.peak.reshape(len(names), -1), strict=True))
+    peaks["peak_day"] = tally.peak_day.reshape(len(names), -1)[0]
     totals["welfare"] /= stepper.day(problem.end)
-    metrics, by_stratum = peaks | totals, {}
+    metrics, by_stratum = {name: x[0] for name, x in peaks.items()} | totals, {}
     if strata := problem.model.strata:
-        metrics = {k: x[0] for k, x in peaks.items()} | jax.tree.map(strata.overall, totals)
-        by_stratum = {k: x[1:] for k, x in peaks.items()} | totals
+        metrics |= jax.tree.map(strata.overall, totals)
+        by_stratum = {name: x[1:] for name, x in peaks.items()} | totals
         by_stratum |= {f"final_{name}": share for name, share in state.shares.items()}
     census = problem.model.game.census(state.shares, problem.model.policy(state))
     finite = jnp.array([jnp.isfinite(x).all() for x in jax.tree.leaves((state, metrics, records))])
@@ -131,7 +133,7 @@ def _empty_tally(problem: Problem, start: SocialState) -> Tally:
     model = problem.model
     watched = zeros_like(problem.stepper.faults, model, start)
     watched |= dict.fromkeys(unmet(problem.requirements(model)), jnp.array(False))
-    zeros = zeros_like(Model.prevalences, model, start)
+    zeros = zeros_like(Model.peaking, model, start)
     return Tally(
         totals=zeros_like(summands, model, start),
         peak=zeros - 1,

@@ -81,7 +81,7 @@ class Fixed(Stepper):
             state, tally = carry
             following, rates = self.take_step(model, state, tick)
             totals = {name: total + self.step * rates[name] for name, total in tally.totals.items()}
-            tally = tally.with_peak(model.prevalences(state), self.day(tick))
+            tally = tally.with_peak(model.peaking(state), self.day(tick))
             tally = tally.with_faults(self.faults(model, state))
             return following, tally._replace(totals=totals)
 

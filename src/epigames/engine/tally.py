@@ -11,17 +11,17 @@ from epigames.model.game import Faults
 
 
 class Tally(NamedTuple):
-    """The sums so far, the peak so far, and the first faults that the run met."""
+    """The sums so far, the peaks so far, and the first faults that the run met."""
 
     totals: dict[str, Array]
     peak: Array
     peak_day: Array
     faults: Faults
 
-    def with_peak(self, infected: Array, day: Any) -> "Tally":
-        higher = infected > self.peak
+    def with_peak(self, levels: Array, day: Any) -> "Tally":
+        higher = levels > self.peak
         return self._replace(
-            peak=jnp.where(higher, infected, self.peak),
+            peak=jnp.where(higher, levels, self.peak),
             peak_day=jnp.where(higher, day, self.peak_day),
         )
 

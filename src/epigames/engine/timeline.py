@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import equinox as eqx
@@ -15,6 +15,8 @@ from epigames.engine.dynamics import Model
 
 T = TypeVar("T")
 Form: TypeAlias = tuple[tuple[str, Any], ...]
+
+ROWS_ROUNDED_TO, NEVER = 8, 2**53
 
 
 class Event(NamedTuple):
@@ -58,10 +60,17 @@ class Timeline(eqx.Module):
     sources: dict[str, Any]
 
     @classmethod
-    def of(cls, model: Model, events: Sequence[Event], movable: bool) -> "Timeline":
-        """The first event is the start of the run. `movable` prepares for days in any order."""
+    def of(
+        cls, model: Model, events: Sequence[Event], movable: bool, ready: Collection[str] = ()
+    ) -> "Timeline":
+        """The first event is the start of the run. `movable` prepares for days in any order.
+
+        Runs that change only the settings `ready` share compiled code, as rows are kept for them.
+        """
         own, events = model.settings(), sorted(events, key=lambda event: event.number)
-        names = sorted({name for event in events for name in event.values})
+        if ready := [name for name in ready if is_numeric(own.get(name))]:
+            events += [Event(-1, NEVER, NEVER, {})] * (-len(events) % ROWS_ROUNDED_TO)
+        names = sorted({*ready, *(name for event in events for name in event.values)})
         columns = {name: [event.values.get(name, own[name]) for event in events] for name in names}
         sets = {name: _rows_that_set(name, events) for name in names}
         days, ticks = np.array([e.day for e in events]), np.array([e.tick for e in events])

@@ -1,5 +1,6 @@
-"""The published games, one to a file."""
+"""The games, one to a file."""
 
+from epigames.games.community import Community
 from epigames.games.distancing import Distancing
 from epigames.games.herd import Herd
 from epigames.games.migration import Migration
@@ -10,5 +11,13 @@ from epigames.model.game import Game
 
 GAMES: dict[str, type[Game]] = {
     game.name: game
-    for game in (VaccinationTesting, Migration, Protection, MyopicProtection, Herd, Distancing)
+    for game in (
+        VaccinationTesting,
+        Migration,
+        Protection,
+        MyopicProtection,
+        Herd,
+        Distancing,
+        Community,
+    )
 }

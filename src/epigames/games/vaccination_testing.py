@@ -11,7 +11,7 @@ from epigames.games.shared import five_states
 from epigames.games.shared.five_states import LIMIT, PER_CONTACT_LEVEL, FiveStates
 from epigames.model.game import Flows, Policy, Shares
 from epigames.model.individuals import Ration, served
-from epigames.model.outputs import Output, Panel
+from epigames.model.outputs import Metric, Output, Panel
 from epigames.model.parameters import declare, discount_factor, nonnegative, probability
 
 VACCINATE, TEST = -2, -1
@@ -78,10 +78,22 @@ class VaccinationTesting(FiveStates):
         "contacts": five_states.CONTACTS,
         "detections": Output("Cases detected by symptoms or a test, per person per day"),
         "vaccination_total": Output("Doses given"),
-        "vaccination_effective": Output("Doses that immunise", total="total_vaccinations"),
+        "vaccination_effective": Output(
+            "Doses that immunise",
+            total="total_vaccinations",
+            metric=Metric(
+                "Effective doses", "per person", "Doses that immunise", "doses", better=""
+            ),
+        ),
         "vaccination_believed": Output("Believed chance that a dose succeeds", believed=True),
         "testing_total": Output("Tests taken"),
-        "testing_effective": Output("Tests that find a case", total="total_tests"),
+        "testing_effective": Output(
+            "Tests that find a case",
+            total="total_tests",
+            metric=Metric(
+                "Effective tests", "per person", "Tests that find a case", "tests", better=""
+            ),
+        ),
         "testing_believed": Output("Believed chance that a test finds a case", believed=True),
     }
     rations = (

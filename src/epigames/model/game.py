@@ -21,7 +21,10 @@ Flows: TypeAlias = dict[tuple[str, str], Any]
 """By pair (from, to) of states. Pairs that nobody passes between are left out."""
 
 Faults: TypeAlias = dict[str, Array]
-"""Under a sentence that says what is wrong: whether it is, per action if it names `{action}`."""
+"""Under a sentence that says what is wrong: whether it is, per action if it names `{action}`.
+
+Under several, one to a line, the array has a first axis of them.
+"""
 
 NEGATIVE_SHARE = "A share turned negative: the step is too long for these rates. Lower `step`."
 

@@ -14,17 +14,27 @@ class Ration(NamedTuple):
     The game's flows under that action must carry the factor `served(supply, demand)`.
 
     Attributes:
-        action: The action by which people ask.
+        action: The action by which people ask, or several.
         supply: The parameter that gives how many, as a share of the population.
         taken: The output that counts everyone who is served.
         effective: The output that counts those who are served in one of the states `helps`.
+        eligible: The parameter, 0 or 1, that says whether a request counts at all.
     """
 
-    action: str
+    action: str | tuple[str, ...]
     supply: str
     taken: str
-    effective: str
-    helps: tuple[str, ...]
+    effective: str | None = None
+    helps: tuple[str, ...] = ()
+    eligible: str | None = None
+
+    @property
+    def actions(self) -> tuple[str, ...]:
+        return (self.action,) if isinstance(self.action, str) else self.action
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return (self.taken, self.effective) if self.effective else (self.taken,)
 
 
 def served(supply: Any, demand: Any) -> Array:

@@ -1,24 +1,78 @@
 """What a game records beside shares and policy, and how it would like that drawn."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A metric in plain words.
+
+    Attributes:
+        unit: Of the stored value, such as "per person" or "share of people".
+        meaning: One line.
+        counts: What the value is a number of once it is multiplied by the population, such as
+            "people" or "doses". Empty if it never is.
+        better: Which way a planner wants it, if either.
+        is_relative: It means something only against another run's.
+    """
+
+    label: str
+    unit: str
+    meaning: str
+    counts: str = ""
+    better: Literal["lower", "higher", ""] = "lower"
+    is_relative: bool = False
 
 
 @dataclass(frozen=True)
 class Output:
-    """A quantity that `Game.observe` returns.
+    """A quantity that `Game.observe` returns, or that adds up some of the game's flows.
 
     Attributes:
         label: Its name in words, for figures.
         total: The name of the metric that sums it over the run, if there is one.
         dims: The names of its axes, such as `("zone",)`.
         believed: Evaluate it at people's estimate of the shares, not at the true ones.
+        peak: In place of a total, the name of the metric that is its largest value.
+        metric: The words for that total or peak.
+        flows: The pairs (from, to) that it adds up. `observe` then leaves it out, and a crowd
+            counts it in whole people.
+        is_share: It is a share of the people at a moment, and no amount per day.
     """
 
     label: str
     total: str | None = None
     dims: tuple[str, ...] = ()
     believed: bool = False
+    peak: str | None = None
+    metric: Metric | None = None
+    flows: tuple[tuple[str, str], ...] = ()
+    is_share: bool = False
+
+
+@dataclass(frozen=True)
+class Briefing:
+    """What a planner wants to see first. A run's report then opens with a brief.
+
+    Attributes:
+        metrics: Those on which variants are compared. The first is the most important.
+        load: The output that is drawn against the output `capacity`. Both are per person.
+        behaviour: The output that shows what people do.
+        measures: By label, the values that a measure sets. The explorer offers them.
+    """
+
+    metrics: tuple[str, ...]
+    load: str
+    capacity: str
+    behaviour: str
+    measures: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+
+def briefing_of(game: Any) -> Briefing | None:
+    found = getattr(game, "briefing", None)  # a released game may mean something else by that name
+    return found if isinstance(found, Briefing) else None
 
 
 @dataclass(frozen=True)

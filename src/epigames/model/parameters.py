@@ -69,6 +69,16 @@ def nonnegative(
     return declare(default, symbol, meaning, domains.NONNEGATIVE, assumed=assumed, shared=shared)
 
 
+def positive(default: float, symbol: str, meaning: str, *, unlimited: bool = False) -> Any:
+    """Declare a parameter above 0, such as a duration. An `unlimited` one may be `inf`."""
+    return declare(default, symbol, meaning, Number(0, open_low=True, unlimited=unlimited))
+
+
+def zero_or_one(default: int, symbol: str, meaning: str) -> Any:
+    """Declare a switch. Unlike a `choice`, it may differ by stratum."""
+    return declare(default, symbol, meaning, Number(0, 1, whole=True))
+
+
 def discount_factor(default: float, *, assumed: bool = False) -> Any:
     """Declare `discount`, which makes the people of a Markov game look ahead."""
     meaning = "Weight of tomorrow against today; 0 is myopic"

@@ -15,6 +15,7 @@ from epigames.engine.timeline import Event, Timeline
 from epigames.errors import InputError, shown, within
 from epigames.model.domains import plain
 from epigames.model.game import Game
+from epigames.model.outputs import briefing_of
 from epigames.model.parameters import keyed, table
 from epigames.model.strata.stratified import Stratified
 from epigames.scenario import by_stratum, changes, cycles, defaults, series, start, strata, triggers
@@ -39,6 +40,7 @@ def _with_strata(schema: Schema, names: Names, given: dict[str, Any]) -> dict[st
     declared = {k: p.default for k, p in schema.declarations.items() if k.startswith(_OF_A_MODEL)}
     rest = {key: value for key, value in given.items() if not key.startswith(_STARTS)}
     settings = by_stratum.folded(rest, names, declared)
+    strata.check_given(settings, names)
     model = model_of(schema.game, keyed("open", table("open", declared)) | settings)
     start = defaults.default_start(schema, model.game.games()[0])  # type: ignore[attr-defined]
     start = by_stratum.updated(start, {k: v for k, v in given.items() if k not in rest}, names)
@@ -69,13 +71,20 @@ def build(game: type[Game], settings: Mapping[str, Any], free: Collection[str] =
         initial=start.fractions("initial", table("initial", settings), model.game),
         estimate=start.fractions("estimate", believed, model.game),
         policy=start.policy_rows(table("initial_policy", settings), model.game),
-        timeline=Timeline.of(model, events, any(map(is_a_day, free))),
+        timeline=Timeline.of(model, events, any(map(is_a_day, free)), _of_measures(model)),
         stepper=stepper,
         triggers=tuple(triggers.built(entry, model) for entry in settings.get("trigger", ())),
         drivers=series.drivers(settings, model),
         cycles=cycles.built(settings, model),
         end=np.asarray(stepper.tick(settings["days"])),
     )
+
+
+def _of_measures(model: Model) -> list[str]:
+    """The settings that the game's usual measures set."""
+    measures = briefing.measures.values() if (briefing := briefing_of(model.game)) else ()
+    named = {key for values in measures for key in values}
+    return [key for key in model.settings() if {key, key.partition(".")[2]} & named]
 
 
 def model_of(game: type[Game], settings: Mapping[str, Any]) -> Model:

@@ -1,5 +1,6 @@
 """A game's `defaults`: the settings that hold where a scenario gives none."""
 
+import functools
 import itertools
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +9,7 @@ from epigames.errors import InputError, shown, within
 from epigames.model.game import Game
 from epigames.model.hooks import Hooks
 from epigames.model.parameters import keyed
-from epigames.scenario import registry
+from epigames.scenario import registry, strata
 from epigames.scenario.schema import OWN_TABLES, RULE, Schema, flatten
 
 _OF_A_SCENARIO = ("format", "game", "variants", "add_change", *OWN_TABLES)
@@ -26,6 +27,20 @@ class StartHooks(Hooks):
         return dict(game.defaults.get("initial", {game.infectious[0]: 0.01}))
 
 
+def schema_of(game: type[Game], given: Mapping[str, Any] | None) -> Schema:
+    """With the `given` strata, or else with any that the game has."""
+    return Schema(game, given or _default_strata(game))
+
+
+@functools.cache
+def _default_strata(game: Any) -> dict[str, Any] | None:
+    table = game.defaults.get("strata") if isinstance(game.defaults, Mapping) else None
+    if not isinstance(table, Mapping):
+        return None
+    with within(f"`defaults` of '{game.name}'"):
+        return strata.taken_from(flatten({"strata": table}), Schema(game)).get("strata")
+
+
 def default_settings(schema: Schema) -> dict[str, Any]:
     """The game's defaults over the general ones, by full key."""
     general = {key: schema.declarations[key].default for key in ("days", "step", RULE)}
@@ -39,7 +54,12 @@ def default_settings(schema: Schema) -> dict[str, Any]:
                 schema = Schema(schema.game, schema.strata)
         # `[initial]` comes from `default_start`, as it may depend on the parameters.
         rest = {key: value for key, value in defaults.items() if key != "initial"}
-        return _accepted(schema, general) | _accepted(schema, flatten(rest))
+        if not (own := _default_strata(schema.game)):
+            return _accepted(schema, general) | _accepted(schema, flatten(rest))
+        flat = {key: value for key, value in flatten(rest).items() if key != "strata"}
+        found = _accepted(Schema(schema.game, own), flat)
+        carried = strata.translated(found, own["names"], schema)
+        return _accepted(schema, general) | carried | {"strata": schema.strata}
 
 
 def default_start(schema: Schema, game: Game) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from epigames.scenario import (
     by_stratum,
     catalogue,
     cycles,
+    defaults,
     posterior,
     registry,
     replacing,
@@ -124,7 +125,7 @@ class Scenario:
 
     @property
     def schema(self) -> Schema:
-        return Schema(self._game, self._given.get("strata"))
+        return defaults.schema_of(self._game, self._given.get("strata"))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -258,8 +259,9 @@ class Scenario:
                 registry.find_rule(flat[key])
         if "game" in flat:
             raise InputError("`game` cannot be changed. Start from a scenario of the other game.")
-        parsed = strata.taken_from(flat, self.schema)
-        schema = Schema(self._game, parsed.get("strata", self._given.get("strata")))
+        # A file's own table replaces the game's strata whole; only `set` and variants edit one.
+        parsed = strata.taken_from(flat, self.schema if short_keys else Schema(self._game))
+        schema = defaults.schema_of(self._game, parsed.get("strata", self._given.get("strata")))
         also = (*OWN_TABLES, ADD_CHANGE, "variants")
         for name, value in flat.items():
             name = name.removeprefix("strata.") if name.startswith("strata.open.") else name

@@ -26,6 +26,7 @@ from epigames.model.game import Game
 from epigames.model.markov.game import MarkovGame
 from epigames.model.parameters import keyed
 from epigames.model.strata.strata import Strata
+from epigames.scenario import by_stratum
 from epigames.scenario.schema import ADD_CHANGE, Schema, check_keys
 from epigames.scenario.series import LONGEST_NOTE, reading_options
 
@@ -79,9 +80,7 @@ def _edited(table: Mapping[str, Any], edits: Mapping[str, Any]) -> dict[str, Any
 def carried_over(old: Schema, schema: Schema, given: dict[str, Any]) -> dict[str, Any]:
     """What was given under the `old` strata, once it is seen to mean the same under the new."""
     entries = [change.values for key in ("change", ADD_CHANGE) for change in given.get(key) or ()]
-    given = {
-        k: v for k, v in given.items() if k in schema.declarations or not k.startswith("open.")
-    }
+    given = _without_absent_settings(given, schema)
     entries += [
         given,
         *(given.get("trigger") or ()),
@@ -97,6 +96,45 @@ def carried_over(old: Schema, schema: Schema, given: dict[str, Any]) -> dict[str
                 "ones, or give it by name."
             )
     return given
+
+
+def _without_absent_settings(values: Mapping[str, Any], schema: Schema) -> dict[str, Any]:
+    return {
+        k: v for k, v in values.items() if k in schema.declarations or not k.startswith("open.")
+    }
+
+
+def translated(defaults: Mapping[str, Any], old: Names, schema: Schema) -> dict[str, Any]:
+    """A game's defaults, which are for its `old` strata, for those of a scenario.
+
+    A stratum takes the values of the old one of its name, or of the age band that it lies in.
+    Any other stratum gets NaN, which `check_given` refuses unless the scenario replaces it.
+    """
+    names: Any = schema.names
+    found = _without_absent_settings(defaults, schema)
+    if names == old:
+        return found
+    if policies := [key for key in found if key.startswith("initial_policy.") and "@" in key]:
+        raise InputError(f"{policies[0]} is for the game's own strata. Use initial_policy().")
+    declared = {key: parameter.default or 0.0 for key, parameter in schema.declarations.items()}
+    found, homes = by_stratum.folded(found, old, declared), old.holding(names)
+    for key, values in found.items():
+        if key in declared and np.ndim(values) > (schema.interval(key) is None):
+            found[key] = np.array([values[0] * np.nan if i is None else values[i] for i in homes])
+    return found
+
+
+def check_given(settings: Mapping[str, Any], names: Names) -> None:
+    arrays = {
+        k: v for k, v in settings.items() if isinstance(v, np.ndarray) and len(v) == len(names)
+    }
+    lacking = {k: np.isnan(v).reshape(len(names), -1).any(1) for k, v in arrays.items()}
+    if keys := [key.removeprefix("parameters.") for key in lacking if lacking[key].any()]:
+        strata = itertools.compress(names, np.any(list(lacking.values()), axis=0))
+        raise InputError(
+            f"The game has no default of {', '.join(keys)} for {', '.join(strata)}, as it has "
+            "them by its own strata, and these lie within none. Give a value for each."
+        )
 
 
 def parse_strata(given: Any) -> dict[str, Any]:

@@ -167,9 +167,9 @@ def _check_ration(game: Any, ration: Ration) -> None:
     if not isinstance(game, MarkovGame):
         raise InputError(f"'{game.name}' has `rations`, which need a MarkovGame. Leave them out.")
     parts = {
-        "action": ([ration.action], game.actions),
-        "parameter": ([ration.supply], game.parameters()),
-        "output": ([ration.taken, ration.effective], game.outputs),
+        "action": (ration.actions, game.actions),
+        "parameter": (filter(None, [ration.supply, ration.eligible]), game.parameters()),
+        "output": (ration.outputs, game.outputs),
         "state": (ration.helps, game.states),
     }
     for kind, (names, known) in parts.items():

@@ -77,7 +77,7 @@ class CrowdStepper(Fixed):
         state, own = self.place(model, state)
         flows = zeros_like(model.game.transitions, state.shares, model.policy(state))
         rations = CrowdHooks(model.game).rations
-        served = {n: 0 * self.sizes_in(model) for r in rations for n in (r.taken, r.effective)}
+        served = {n: 0 * self.sizes_in(model) for r in rations for n in r.outputs}
         remarks = dict.fromkeys(self.remarks, jnp.zeros(()))
         return state._replace(crowd=Ledger(Counts(flows, served, remarks), own))
 
@@ -87,10 +87,12 @@ class CrowdStepper(Fixed):
         game = model.game
         following, (counts, own) = self.draw(model, state, tick)
         totals = {game.outputs[name].total: count for name, count in counts.outputs.items()}
-        infections = sum(counts.flows[pair] for pair in game.infection_flows(counts.flows))
-        totals["total_infections"] = (
-            jnp.asarray(infections) if model.strata else jnp.sum(infections)
-        )
+        summed = {output.total: output.flows for output in game.outputs.values() if output.flows}
+        for name, pairs in (
+            summed | {"total_infections": game.infection_flows(counts.flows)}
+        ).items():
+            moved = jnp.asarray(sum(counts.flows[pair] for pair in pairs))
+            totals[name] = moved if model.strata else moved.sum()
         counted = {
             name: n / (self.sizes_in(model) * self.step) for name, n in totals.items() if name
         }

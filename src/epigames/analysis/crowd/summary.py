@@ -7,6 +7,7 @@ import xarray as xr
 
 from epigames.analysis import results
 from epigames.analysis.crowd.hooks import CrowdHooks
+from epigames.analysis.metric_words import metric_attributes
 from epigames.analysis.trajectories import policy_table
 from epigames.model.game import Game
 
@@ -27,13 +28,9 @@ def with_spread(
     gap = np.sqrt(np.mean((infected - field.infected.values) ** 2, axis=1))
     expected = list(results.columns_of(field, game).values())
 
-    def metric(label: str, values: np.ndarray) -> Any:
-        return (), values.mean(), {"long_name": label, "role": "metric"}
-
-    variables = {
-        "early_extinction": metric("Chance of dying out early", early),
-        "extinction": metric("Chance of dying out by the end", extinct[:, -1]),
-        "mean_field_gap": metric("Typical gap to the mean field's infected share", gap),
+    own = {"early_extinction": early, "extinction": extinct[:, -1], "mean_field_gap": gap}
+    variables: dict[str, Any] = {
+        **{name: ((), x.mean(), metric_attributes(name, game)) for name, x in own.items()},
         "extinct": ("time", extinct.mean(0), {"long_name": "Share of runs that have died out"}),
         "outcome": (("replicate", "metric"), outcome),
         "outcome_band": (("quantile", "metric"), _bands(outcome)),

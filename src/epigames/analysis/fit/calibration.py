@@ -214,7 +214,8 @@ def series_by_name(observations: tuple[Observation, ...], data: Any) -> dict[str
 
 def _is_flow(scenario: Scenario, observation: Observation) -> bool:
     """Whether the quantity is a rate per day, and not a share at a moment."""
-    shares = (*scenario.game.states, "infected")
+    levels = [name for name, output in scenario.game.outputs.items() if output.is_share]
+    shares = (*scenario.game.states, "infected", *levels)
     quantity = unlabelled(observation.quantity)
     return not (quantity in shares or quantity.startswith("policy."))
 

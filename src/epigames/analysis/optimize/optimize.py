@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from epigames.analysis import results, uncertainty
+from epigames.analysis.metric_words import metric_attributes
 from epigames.analysis.optimize.candidates import Candidates
 from epigames.analysis.optimize.search import FINER, Searcher, Winner
 from epigames.analysis.run.simulate import simulate
@@ -123,7 +124,7 @@ def _compared(candidates: Candidates, points: dict[str, np.ndarray]) -> xr.Datas
             )
             meets_caps = not candidates.judge(drawn)[1].item()
         runs[name] = run.assign(
-            cost=((), metrics["cost"], results.metric_attributes("cost")),
+            cost=((), metrics["cost"], metric_attributes("cost", scenario.game)),
             objective=sum(weight * metrics[key] for key, weight in brief.weights.items()),
             meets_caps=meets_caps,
             lever=xr.DataArray(
@@ -154,10 +155,10 @@ def _curve(searcher: Searcher, candidates: Candidates, best: Winner, metric: str
     )
     rows = rows[rows[:, 2] == 0]
     rows = rows[np.append(True, rows[1:, 1] > np.maximum.accumulate(rows[:, 1])[:-1])]
-    label = results.metric_attributes(metric)["long_name"]
+    words = metric_attributes(metric, scenario.game) | {"metric": metric, "role": "trade-off"}
     return xr.Dataset(
         {
-            "tradeoff_metric": ("cap", rows[:, 0], {"long_name": label, "metric": metric}),
+            "tradeoff_metric": ("cap", rows[:, 0], words),
             "tradeoff_objective": ("cap", rows[:, 1]),
         }
     )

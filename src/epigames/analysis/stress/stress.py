@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from epigames.analysis import results, uncertainty
+from epigames.analysis.metric_words import metric_attributes
 from epigames.analysis.stress import departure
 from epigames.analysis.stress.trials import Comparer
 from epigames.analysis.stress.verdicts import CHECKS, Evidence, failures, judged, withheld
@@ -60,7 +61,10 @@ def stress(
     if result.trial_departure.notnull().any():
         notes.append(departure.MEASURE)
     attributes = results.stamp("stress", scenario, f"Stress test of {metric} in", notes)
-    attributes |= {"metric": metric, "label": results.metric_attributes(metric)["long_name"]}
+    words = metric_attributes(metric, baseline.game)
+    attributes |= {"metric": metric, "label": words["long_name"]}
+    for name in ("trial_baseline", "trial_difference", "trial_spread", "draw_difference"):
+        result[name].attrs = words | {"role": "trial"}
     return result.assign_coords(variant=list(variants)).assign_attrs(attributes)
 
 

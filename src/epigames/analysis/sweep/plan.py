@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from epigames.analysis import results
+from epigames.analysis.metric_words import metric_attributes
 from epigames.analysis.points import Axis, Grid, Sample, structural
 from epigames.analysis.run.metrics import evaluate
 from epigames.engine.batching import LARGEST_BLOCK
@@ -102,11 +103,11 @@ class Plan:
         settings = {axis.name: ("point", columns[axis.key]) for axis in self.design.axes}
         game = self.scenario.game
         variables: dict[str, Any] = {
-            name: ("point", table[name], results.metric_attributes(name))
+            name: ("point", table[name], metric_attributes(name, game))
             for name in results.metric_names(game)
         }
         final = np.column_stack([table[f"final_{state}"] for state in game.states])
-        variables["final"] = (("point", "state"), final, results.metric_attributes("final"))
+        variables["final"] = (("point", "state"), final, metric_attributes("final", game))
         variables["failure"] = ("point", table["failure"])
         labels = {"state": list(game.states)}
         if names := self.scenario.schema.names:

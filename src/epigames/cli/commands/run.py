@@ -48,8 +48,8 @@ def run(
     """
     from epigames.analysis.run.simulate import compare
     from epigames.analysis.run.step_check import step_notes
-    from epigames.report.tables.common import shown_runs
     from epigames.report.tables.crowd import shown_crowd
+    from epigames.report.tables.run import shown_runs
 
     scenario = request.scenario
     crowd: dict[str, Any] = {"people": people, "runs": runs, "seed": seed}

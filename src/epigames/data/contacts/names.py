@@ -31,6 +31,15 @@ class Names(tuple[str, ...]):
             raise unknown("stratum", label, self)
         return inside
 
+    def holding(self, others: "Names") -> list[int | None]:
+        """For each of the `others`, which of these has its name, or holds all its ages."""
+
+        def home(name: str, band: Band | None) -> int | None:
+            around = (i for i, own in enumerate(self.bands or ()) if band and own.holds(band))
+            return self.index(name) if name in self else next(around, None)
+
+        return list(map(home, others, others.bands or map(ages.band, others)))
+
     def order_of(self, labels: Sequence[str]) -> list[int]:
         """For each stratum, where it stands among a file's labels."""
         theirs = ages.bands(labels)

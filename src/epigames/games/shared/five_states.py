@@ -15,7 +15,7 @@ from epigames.model.game import Policy, Shares
 from epigames.model.markov.beliefs import BELIEFS
 from epigames.model.markov.game import MarkovGame
 from epigames.model.markov.movement import per_action
-from epigames.model.outputs import Output
+from epigames.model.outputs import Metric, Output
 from epigames.model.parameters import choice, declare, nonnegative
 
 GROUPS = {"unaware": ("S", "A", "U"), "symptomatic": ("I",), "recovered": ("R",)}
@@ -24,7 +24,11 @@ SUFFIXES = {"unaware": "", "symptomatic": "_symptomatic", "recovered": "_recover
 
 LIMIT = Number(0, whole=True, unlimited=True)
 PER_CONTACT_LEVEL = ArrayOf(NONNEGATIVE)
-CONTACTS = Output("Contacts per person per day", total="total_contacts")
+CONTACTS = Output(
+    "Contacts per person per day",
+    total="total_contacts",
+    metric=Metric("Contacts", "per person", "All the contacts that one seeks", better="higher"),
+)
 
 
 def max_contacts_parameter(default: int) -> Any:

@@ -1,7 +1,7 @@
 """Games that are given by their flows and rewards."""
 
 import abc
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -237,12 +237,13 @@ class MarkovGame(Game):
         if self._is_proven:
             return {}
         flows = self.checked_flows(shares, policy)
-        faults: Faults = {}
-        for (source, target), flow in flows.items():
-            faults[
-                f"The flow from {source} to {target} under action '{{action}}' is negative or not "
-                "a number: flows() must return daily probabilities."
-            ] = self._by_action(source, ~(flow >= -ROUNDING))
+        sentences = [
+            f"The flow from {source} to {target} under action '{{action}}' is negative or not "
+            "a number: flows() must return daily probabilities."
+            for source, target in flows
+        ]
+        wrong = ~(self._stacked(flows.values()) >= -ROUNDING)
+        faults = self._by_action(sentences, [source for source, _ in flows], wrong)
         if self._flows_are_chances:
             faults |= self._overflows(flows, 1, ": flows() must return daily probabilities.")
         return faults
@@ -256,17 +257,24 @@ class MarkovGame(Game):
 
     def _overflows(self, flows: Flows, days: Any, remedy: str) -> Faults:
         """Whether a person's chances of leaving a state within so many days add up past 1."""
-        faults = {}
-        for state in dict.fromkeys(source for source, _ in flows):
-            total = sum(flow for (source, _), flow in flows.items() if source == state)
-            sentence = f"The flows out of {state} under action '{{action}}' add up to more than 1"
-            faults[sentence + remedy] = self._by_action(state, days * total > 1 + ROUNDING)
-        return faults
+        states = list(dict.fromkeys(source for source, _ in flows))
+        totals = (sum(flow for (source, _), flow in flows.items() if source == s) for s in states)
+        sentences = [
+            f"The flows out of {state} under action '{{action}}' add up to more than 1{remedy}"
+            for state in states
+        ]
+        return self._by_action(sentences, states, days * self._stacked(totals) > 1 + ROUNDING)
 
-    def _by_action(self, state: str, wrong: Array) -> Array:
-        wrong = jnp.atleast_2d(wrong)
-        wrong = jnp.broadcast_to(wrong, (len(wrong), len(self.actions))).any(0)
-        return wrong & self.available_to(self.group_of[state]) if self.own_menus else wrong
+    def _stacked(self, flows: Iterable[Any]) -> Array:
+        """Along (flow, place, action). One comparison of all is far quicker than one of each."""
+        rows = jnp.broadcast_arrays(np.zeros((1, len(self.actions))), *flows)
+        return jnp.array(rows[1:]).reshape(len(rows) - 1, *rows[0].shape)
+
+    def _by_action(self, sentences: list[str], states: list[str], wrong: Array) -> Faults:
+        wrong = wrong.any(1)
+        if self.own_menus and states:
+            wrong &= np.array([self.available_to(self.group_of[state]) for state in states])
+        return {"\n".join(sentences): wrong} if sentences else {}
 
     @property
     def _is_proven(self) -> bool:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from epigames.errors import InputError, unknown
+from epigames.errors import InputError, shown
 
 AXIS = "stratum"
 
@@ -24,18 +24,25 @@ class Mixing(eqx.Module):
     def met(self, value: Any, only: Settings, without: Settings) -> Array:
         if not self.rows and only is None and without is None:
             return self.overall(value)
-        kept = set(self.rows) if only is None else self._named(only)
-        kept -= self._named(without)
-        row = sum((self.rows[name] for name in sorted(kept)), jnp.zeros_like(self.shares))
+        kept = self.settings(only, without)
+        row = sum((self.rows[name] for name in kept), jnp.zeros_like(self.shares))
         return _weighted(row, value)
 
     def overall(self, value: Any) -> Array:
         return _weighted(self.shares, value)
 
+    def settings(self, only: Settings, without: Settings) -> list[str]:
+        return sorted(
+            (set(self.rows) if only is None else self._named(only)) - self._named(without)
+        )
+
     def _named(self, settings: Settings) -> set[str]:
         names = {settings} if isinstance(settings, str) else set(settings or ())
         for name in sorted(names - set(self.rows)):
-            raise without_settings() if not self.rows else unknown("setting:", name, self.rows)
+            raise InputError(
+                f"The game needs a setting called {shown(name)}, and the scenario has "
+                f"{', '.join(self.rows) or 'none'}. Give its matrix under [strata.contacts]."
+            )
         return names
 
 

@@ -1,6 +1,5 @@
 """A Markov game, lifted to strata. The game itself holds no loop and no axis over them."""
 
-import contextlib
 import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, Self, TypeVar
@@ -14,7 +13,7 @@ from epigames.errors import InputError
 from epigames.model.game import Faults, Flows, Game, Policy, Shares
 from epigames.model.layout import Places
 from epigames.model.markov.game import MarkovGame
-from epigames.model.markov.mixing import AXIS, Mixing
+from epigames.model.markov.mixing import AXIS, Mixing, Settings
 from epigames.model.strata.strata import Strata, differing, in_each_stratum
 
 T = TypeVar("T")
@@ -51,6 +50,7 @@ class Stratified(MarkovGame):
     action_names, rations, in_a_crowd = map(_as_plain, ("action_names", "rations", "in_a_crowd"))
     parameters, settings, looks_ahead = map(_as_plain, ("parameters", "settings", "looks_ahead"))
     has_hidden_states, carriers = map(_as_plain, ("has_hidden_states", "carriers"))
+    briefing, cautions = map(_as_plain, ("briefing", "cautions"))
 
     # What each stratum has for itself.
     flows, rewards, checked_flows = map(_lifted, ("flows", "rewards", "checked_flows"))
@@ -62,8 +62,8 @@ class Stratified(MarkovGame):
     @classmethod
     def of(cls, plain: MarkovGame, strata: Strata) -> "Stratified":
         game = cls(plain, strata)
-        if (structure := jax.tree.structure(plain)) not in _MEETING:
-            _check_that_people_meet(game.games()[0])
+        if (structure := jax.tree.structure((plain, strata.open))) not in _MEETING:
+            _check_meetings(game.games()[0], strata)
             _MEETING.add(structure)
         return game
 
@@ -126,23 +126,22 @@ class Stratified(MarkovGame):
         return list(dict.fromkeys(note for game in self.games() for note in game.notes()))
 
 
-class _Met(Exception):
-    pass
+def _check_meetings(game: MarkovGame, strata: Strata) -> None:
+    """The game must let people meet, and only in settings that there are."""
+    calls = []
 
+    class Probe(Mixing):
+        def met(self, value: Any, only: Settings, without: Settings) -> Any:
+            calls.append(self.settings(only, without))
+            return value
 
-class _Probe(Mixing):
-    def met(self, *_: Any) -> Any:
-        raise _Met
+        def overall(self, value: Any) -> Any:
+            return value
 
-    def overall(self, value: Any) -> Any:
-        return value
-
-
-def _check_that_people_meet(game: MarkovGame) -> None:
-    probed = game.with_values({"_mixing": _Probe({}, jnp.ones(1))})
+    probed = game.with_values({"_mixing": Probe(strata.open, jnp.ones(1))})
     shares = dict.fromkeys(game.states, 0.5)
-    with contextlib.suppress(_Met):
-        jax.eval_shape(lambda own: probed.flows(own, Game.initial_policy(game)), shares)
+    jax.eval_shape(lambda own: probed.checked_flows(own, Game.initial_policy(game)), shares)
+    if not calls:
         raise InputError(
             f"flows() of '{game.name}' never calls self.met(), so its strata would be separate "
             'towns. Put met around what others contribute, as in self.met(shares["I"]), and '

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epigames.report.figures.style import COLOURS, legend_beside, words, wrapped
+from epigames.report.people import in_people
 
 COLUMNS = 3
 MARKS: dict[str, dict[str, Any]] = {
@@ -20,7 +21,7 @@ MARKS: dict[str, dict[str, Any]] = {
 
 
 def draw_stress(figure: Figure, result: xr.Dataset) -> None:
-    count = result.sizes["variant"]
+    result, count = in_people(result), result.sizes["variant"]
     columns = min(count, COLUMNS)
     rows = -(-count // columns)
     figure.set_size_inches(3 + 3.6 * columns, 0.7 + rows * (1.3 + 0.22 * result.sizes["trial"]))
@@ -60,7 +61,8 @@ def _draw_variant(axes: Axes, one: xr.Dataset) -> None:
     agree = np.sign(draws) == np.sign(one.difference.item())
     colours = np.select([draws == 0, agree], [COLOURS[7], COLOURS[0]], COLOURS[1])
     axes.scatter(draws, heights, s=3, c=colours, alpha=0.6)
-    axes.set_xlabel(wrapped(f"{one.attrs['label']}, variant less baseline", 45))
+    label = one.trial_difference.attrs.get("long_name", one.attrs["label"])
+    axes.set_xlabel(wrapped(f"{label}, variant less baseline", 45))
 
 
 def draw_sensitivity(figure: Figure, result: xr.Dataset) -> None:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epigames.report.figures.style import COLOURS, legend_beside, pen, words, wrapped
+from epigames.report.people import in_people
 from epigames.report.tables import common as tables
 
 MOST_CURVES = 6
@@ -17,7 +18,7 @@ MOST_DOTS = 10_000
 
 
 def draw_sweep(figure: Figure, result: xr.Dataset) -> None:
-    result = result.drop_dims(["state", "stratum"], errors="ignore")
+    result = in_people(result).drop_dims(["state", "stratum"], errors="ignore")
     figure.suptitle(wrapped(result.attrs["title"], 80))
     if "point" in result.dims:
         _draw_scatter(figure, result)

@@ -1,4 +1,4 @@
-"""Results as tables: for people, for JSON and for CSV."""
+"""What the tables of all results share: for people, for JSON and for CSV."""
 
 import itertools
 import re
@@ -28,7 +28,7 @@ class Table:
 
     def text_columns(self) -> list[bool]:
         """Which columns hold words, and so align to the left."""
-        number = re.compile(r"([-+]?[\d.,]+(e[-+]?\d+)?%?|inf|yes|no)?")
+        number = re.compile(r"([-+]?[\d.,]+(e[-+]?\d+)?%?|\d+ \w{3} \d{4}|inf|yes|no)?")
         columns = range(len(self.header))
         return [not all(number.fullmatch(row[i]) for row in self.rows) for i in columns]
 
@@ -99,33 +99,6 @@ def stratum_metrics(result: xr.Dataset) -> xr.Dataset:
 
 def runs_json(result: xr.Dataset) -> dict[str, dict[str, Any]]:
     return {name: metrics_json(result.sel(run=name)) for name in result.run.values.tolist()}
-
-
-def comparison(result: xr.Dataset) -> Table:
-    """The metrics as rows, and the runs as columns."""
-    rows = [[name, *map(cell, result[name].values)] for name in metric_names(result)]
-    return Table(["metric", *result.run.values.tolist()], rows)
-
-
-def shown_runs(result: xr.Dataset) -> Shown:
-    tables, each = [comparison(result)], {}
-    if "stratum" in result.dims:
-        metrics = stratum_metrics(result)
-        frame = metrics_frame(metrics.transpose("stratum", ...)).dropna(subset="peak_infected")
-        labels = ["stratum", *["run"] * (result.sizes["run"] > 1)]
-        tables.append(
-            Table.of(frame[[*labels, *metric_names(metrics)]], "Per person of each stratum")
-        )
-        each["strata.csv"] = [frame]
-
-    def csv() -> dict[str, Any]:
-        return {
-            "trajectories.csv": tidy_frames(result),
-            "metrics.csv": [metrics_frame(result)],
-            **each,
-        }
-
-    return Shown(tables, lambda: {"runs": runs_json(result)}, csv)
 
 
 def tidy_frames(result: xr.Dataset) -> Iterator[pd.DataFrame]:

@@ -4,7 +4,10 @@ from typing import Any
 
 import xarray as xr
 
-from epigames.report.tables.common import Shown, Table, cell, metric_names, runs_json, shown_runs
+from epigames.report import people
+from epigames.report.tables import outcomes
+from epigames.report.tables.common import Shown, Table, metric_names, runs_json
+from epigames.report.tables.run import shown_runs, strata_tables
 
 SHOWN_QUANTILES = {"5%": 0.05, "median": 0.5, "95%": 0.95}
 
@@ -14,14 +17,12 @@ def shown_crowd(result: xr.Dataset) -> Shown:
         replicates = result.outcome.to_dataset("metric").to_dataframe(["run", "replicate"])
         return {**shown_runs(result).csv(), "replicates.csv": [replicates.reset_index()]}
 
-    return Shown(
-        [*_summaries(result), *shown_runs(result).tables[1:]], lambda: _document(result), csv
-    )
+    return Shown([*_summaries(result), *strata_tables(result)], lambda: _document(result), csv)
 
 
 def _summaries(result: xr.Dataset) -> list[Table]:
     """For each run, its metrics over the replicates, beside the mean field's."""
-    tables = []
+    tables, shown = [], people.in_people(result)
     for name in result.run.values.tolist():
         one, rows = result.sel(run=name), []
         for metric in metric_names(result):
@@ -29,9 +30,15 @@ def _summaries(result: xr.Dataset) -> list[Table]:
             if metric in one.metric:
                 band = one.outcome_band.sel(metric=metric, quantile=list(SHOWN_QUANTILES.values()))
                 others = [*band.values, one.outcome_mean_field.sel(metric=metric).item()]
-            rows.append([metric, *map(cell, [one[metric].item(), *others])])
+            scale = result.attrs["people"] if people.is_in_people(shown[metric]) else 1
+            cells = (
+                outcomes.written(shown[metric], scale * x) for x in (one[metric].item(), *others)
+            )
+            rows.append([*outcomes.heading(shown[metric]), metric, *cells])
         caption = f"{name}: {size_of(result)}"
-        tables.append(Table(["metric", "mean", *SHOWN_QUANTILES, "mean field"], rows, caption))
+        tables.append(
+            Table(["outcome", "unit", "key", "mean", *SHOWN_QUANTILES, "mean field"], rows, caption)
+        )
     return tables
 
 

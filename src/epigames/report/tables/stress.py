@@ -4,6 +4,7 @@ from typing import Any
 
 import xarray as xr
 
+from epigames.report import people
 from epigames.report.tables.common import Shown, Table
 
 
@@ -27,7 +28,15 @@ def shown_stress(result: xr.Dataset, is_fitted: bool) -> Shown:
         "notes": result.attrs["notes"].splitlines(),
     }
     sentences = result.sentence.values.tolist()
-    return Shown([Table.of(frame)], lambda: document, lambda: {"stress.csv": [frame]}, sentences)
+    table, metric = frame, people.in_people(result).trial_difference
+    if people.is_in_people(metric):
+        table = frame.assign(
+            **{n: (frame[n] * people.population(result)).map(people.count) for n in names[:3]}
+        )
+    caption = metric.attrs.get("long_name", "")
+    return Shown(
+        [Table.of(table, caption)], lambda: document, lambda: {"stress.csv": [frame]}, sentences
+    )
 
 
 def shown_sensitivity(result: xr.Dataset) -> Shown:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import xarray as xr
 
+from epigames.report import people
 from epigames.report.tables.common import Shown, Table, metric_names, metrics_frame, setting
 
 MOST_ROWS_SHOWN = 30
@@ -14,6 +15,10 @@ def shown_sweep(result: xr.Dataset, size: int, chunks: Iterable[xr.Dataset]) -> 
     frame, names = metrics_frame(result), result.attrs["varied"].split(",")
     first = frame[[*names, *metric_names(result)]].head(MOST_ROWS_SHOWN)
     first = first.assign(**{name: first[name].map(setting) for name in names})
+    shown = people.in_people(result)
+    for name in (name for name in metric_names(result) if people.is_in_people(shown[name])):
+        first[name] = (first[name] * people.population(result)).map(people.count)
+        first = first.rename(columns={name: shown[name].attrs["long_name"]})
     failed, whole = result.attrs["failed"], len(frame) == size
     return Shown(
         [Table.of(first, f"{len(first)} of {size:,} points; {failed:,} failed")],
