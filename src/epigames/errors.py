@@ -61,3 +61,14 @@ def within(place: str) -> Iterator[None]:
     except (InputError, ComputationError) as error:
         error.args = (f"{place}: {error}",)
         raise
+
+
+WARNING = "Warning: "
+"""What a note starts with if it changes the answer. The terminal always prints those."""
+
+
+def warnings_apart(notes: Iterable[str]) -> tuple[list[str], list[str]]:
+    """The warnings, and the routine notes."""
+    notes = list(notes)
+    warnings = [note for note in notes if note.startswith(WARNING)]
+    return warnings, [note for note in notes if note not in warnings]

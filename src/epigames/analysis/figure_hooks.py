@@ -2,7 +2,10 @@
 
 import dataclasses
 import json
+from typing import Any
 
+from epigames.analysis.results import checked_metric
+from epigames.errors import unknown
 from epigames.model.game import Game
 from epigames.model.hooks import Hooks
 from epigames.model.outputs import Output, Panel, briefing_of
@@ -26,6 +29,16 @@ class FigureHooks(Hooks):
         }
 
 
+def _briefing(game: Game) -> dict[str, Any] | None:
+    if not (briefing := briefing_of(game)):
+        return None
+    outputs = {part: getattr(briefing, part) for part in ("load", "capacity", "behaviour")}
+    for name in set(outputs.values()) - set(game.outputs):
+        raise unknown("output in `briefing`:", name, game.outputs)
+    metrics = [checked_metric(name, game) for name in briefing.metrics]
+    return outputs | {"metrics": metrics, "behaviour_total": game.outputs[briefing.behaviour].total}
+
+
 def figure_description(game: Game) -> str:
     hooks = FigureHooks(game)
     panels = hooks.panels or (
@@ -43,6 +56,6 @@ def figure_description(game: Game) -> str:
             "action_names": hooks.action_names(),
             "rows": {group: game.row_label(group, "{place}") for group in game.groups},
             "place": game.places.dimension if game.places else None,
-            "briefing": (briefing := briefing_of(game)) and dataclasses.asdict(briefing),
+            "briefing": _briefing(game),
         }
     )

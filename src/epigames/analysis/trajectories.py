@@ -15,6 +15,7 @@ from epigames.engine.loop import Outcome
 from epigames.engine.problem import Problem
 from epigames.errors import InputError
 from epigames.model.game import Game
+from epigames.model.outputs import briefing_of
 from epigames.model.strata.stratified import strata_of
 from epigames.scenario.scenario import Scenario
 
@@ -27,7 +28,8 @@ ADAPTIVE_SAVE_EVERY = 0.25
 def saved_ticks(scenario: Scenario, problem: Problem, adaptive: bool = False) -> np.ndarray:
     """Every step, thinned evenly if that is very much; or every `save_every` days. And the end.
 
-    Fixed steps that stand in for `adaptive` ones are saved at the times of those.
+    A game with a briefing is saved daily. Fixed steps that stand in for `adaptive` ones are
+    saved at the times of those.
     """
     days, step, every = scenario["days"], scenario["step"], scenario["save_every"]
     game = problem.model.game
@@ -36,7 +38,8 @@ def saved_ticks(scenario: Scenario, problem: Problem, adaptive: bool = False) ->
     width += sum(places ** len(output.dims) for output in game.outputs.values()) * len(game.groups)
     if every is None:
         every = ADAPTIVE_SAVE_EVERY if adaptive or step == "adaptive" else step
-        every *= _thinning(every, days / max(min(USUAL_TIMES, USUAL_NUMBERS // width), 1))
+        shortest = days / max(min(USUAL_TIMES, USUAL_NUMBERS // width), 1)
+        every *= _thinning(every, max(shortest, 1) if briefing_of(game) else shortest)
     if days / every * width > MOST_NUMBERS:
         raise InputError(
             f"save_every = {every:g} would keep more than {MOST_NUMBERS:,} numbers. Raise it."
@@ -103,11 +106,16 @@ def labelled(
     add("flow", "Share of people per day", "transition", [records["flow"][p] for p in pairs])
     variables["policy"] = (("time", "group", "action"), policy, {"long_name": "Share of the group"})
     for name, output in FigureHooks(game).all_outputs().items():
-        values = records["outputs"][name]
-        variables[name] = (("time", *output.dims), values, {"long_name": output.label})
+        words = {
+            "long_name": output.label,
+            "label": output.label.removeprefix("Share ").capitalize(),
+        }
+        if name in ("infected", "new_infections") or (output.metric and output.metric.counts):
+            words["role"] = "count"
+        variables[name] = (("time", *output.dims), records["outputs"][name], words)
         if strata:
             dims, values = ("time", "stratum", *output.dims), records["by_stratum"][name]
-            variables[f"{name}_by_stratum"] = (dims, values, {"long_name": output.label})
+            variables[f"{name}_by_stratum"] = (dims, values, words)
     for name in results.metric_names(game):
         variables[name] = ((), outcome.metrics[name], metric_attributes(name, game))
     final = np.maximum([outcome.final[state] for state in game.states], 0)

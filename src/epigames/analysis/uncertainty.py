@@ -8,6 +8,7 @@ import numpy as np
 
 from epigames.analysis.points import sobol_points
 from epigames.engine.address import BY_SETTING, Address
+from epigames.engine.problem import Problem
 from epigames.errors import InputError
 from epigames.model.domains import ArrayOf, Number, checked
 from epigames.model.strata.strata import members, unlabelled
@@ -136,6 +137,13 @@ def applied(draws: Columns, baseline: Scenario, side: Scenario) -> Columns:
         elif table in BY_SETTING and _same_entry(baseline, side, table, entry):
             columns[key] = column
     return columns
+
+
+def problem_at(draws: Columns, baseline: Scenario, side: Scenario) -> tuple[Problem, Columns]:
+    """One side's problem, and the columns at which to `evaluate` it."""
+    columns = applied(draws, baseline, side)
+    first = {key: column[0] for key, column in columns.items() if not Address.of(key).table}
+    return side.problem(first, free=columns), columns
 
 
 def unshared_scales(baseline: Scenario, side: Scenario) -> list[str]:

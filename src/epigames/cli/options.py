@@ -36,6 +36,10 @@ Json = Annotated[
     bool, typer.Option("--json", help="Print JSON alone, and write no files unless --out is given.")
 ]
 
+Verbose = Annotated[
+    bool, typer.Option("--verbose", help="Print the routine notes too, and not only warnings.")
+]
+
 Vary = Annotated[
     list[str] | None,
     typer.Option("--vary", metavar="NAME=VALUES", help=f"{FORMS}. May be repeated."),

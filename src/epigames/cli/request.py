@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from epigames.scenario.scenario import Scenario
 
 COMMON_FILES = ("result.nc", "figure.png", "report.html", "scenario.toml")
-NOT_REPEATED = ("source", "assignments", "out", "as_json", "scheduler")
+NOT_REPEATED = ("source", "assignments", "out", "as_json", "verbose", "scheduler")
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Request:
     game_files: options.GameFiles = None
     out: options.Out = None
     as_json: options.Json = False
+    verbose: options.Verbose = False
     context: typer.Context = None  # type: ignore[assignment]
 
     @functools.cached_property
@@ -85,7 +86,7 @@ class Request:
         """Show a result, less the notes `said`. Save its usual files and `more`, less any None."""
         from epigames.report.bundle import bundle
 
-        terminal.print_notes(result.attrs["notes"], said)
+        terminal.print_notes(result.attrs["notes"], said, self.verbose)
         self.show(shown)
         if folder:
             files = {**bundle(result, shown, _command_line(self.context)), **more}

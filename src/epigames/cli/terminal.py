@@ -12,6 +12,8 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from epigames.errors import warnings_apart
+
 if TYPE_CHECKING:
     from epigames.report.tables.common import Table
 
@@ -34,11 +36,14 @@ def _reader_may_leave() -> Iterator[None]:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def print_notes(notes: str, said: Sequence[str] = ()) -> None:
-    """Leaves out those that only repeat what was `said` before."""
-    for note in notes.splitlines():
-        if not note.endswith(tuple(said)):
-            print(note if note.startswith("Warning:") else f"Note: {note}", file=sys.stderr)
+def print_notes(notes: str, said: Sequence[str] = (), routine: bool = True) -> None:
+    """Warnings first, and then any `routine` notes. Leaves out repeats of what was `said`."""
+    lines = [note for note in notes.splitlines() if not note.endswith(tuple(said))]
+    warnings, others = warnings_apart(lines)
+    if others and not routine:
+        others = [f"--verbose shows {len(others)} routine note{'s' * (len(others) > 1)}."]
+    for line in (*warnings, *(f"Note: {note}" for note in others)):
+        print(line, file=sys.stderr)
 
 
 @_reader_may_leave()
@@ -79,7 +84,7 @@ def print_table(table: "Table") -> None:
 
 @contextlib.contextmanager
 def progress(description: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal. Elsewhere, a line now and then once the work has proved long."""
+    """A bar on a terminal. Elsewhere, a line now and then, if the work is long and has moved on."""
     if not sys.stderr.isatty():
         status, finished = "", threading.Event()
 
@@ -88,8 +93,10 @@ def progress(description: str) -> Iterator[Callable[[int, int], None]]:
             status = f": {done:,} of {total:,} done"
 
         def log() -> None:
+            said = None
             while not finished.wait(SECONDS_BETWEEN_LOG_LINES):
-                print(f"{description}{status}", file=sys.stderr)
+                if (line := f"{description}{status}") != said:
+                    print(said := line, file=sys.stderr)
 
         threading.Thread(target=log, daemon=True).start()
         try:

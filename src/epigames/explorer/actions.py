@@ -11,6 +11,7 @@ from bokeh.models import Button, ColumnDataSource, CustomJS, Select
 from epigames.explorer.visit import Visit
 from epigames.explorer.widgets import STRETCH, WRONG, named, say, text
 from epigames.explorer.worker import Job, Worker
+from epigames.report.tables.brief import briefing_in
 from epigames.report.tables.common import metric_names
 
 QUESTION = "Does this difference survive?"
@@ -74,7 +75,7 @@ class Actions:
         run = visit.now.run
         self._metric.options = [(name, run[name].attrs["long_name"]) for name in metric_names(run)]
         if self._metric.value not in metric_names(run):
-            self._metric.value = "peak_infected"
+            self._metric.value = briefing_in(run).get("metrics", ["peak_infected"])[0]
         self._unpin.disabled = visit.pinned is None
         subject = (visit.now, visit.pinned, self._metric.value)
         if not all(map(operator.is_, subject[:2], self._subject)) or subject[2] != self._subject[2]:

@@ -1,12 +1,16 @@
-"""The form that adds a measure from a given day, and the list of those that there are."""
+"""The form that adds a measure for some days, and the list of those that there are."""
 
+import contextlib
+import datetime
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from bokeh.layouts import column, row
 from bokeh.models import Button, Select, TextInput
 
+from epigames.errors import InputError
 from epigames.explorer.widgets import MUTED, STRETCH, WRONG, heading, named, say, text
+from epigames.model.outputs import briefing_of
 from epigames.report.figures.style import words
 from epigames.scenario.changes import Change
 from epigames.scenario.reading import parse_value
@@ -14,17 +18,23 @@ from epigames.scenario.scenario import Scenario
 from epigames.scenario.triggers import values_of
 from epigames.scenario.writing import toml_value
 
-MOST_LISTED = 20
+MOST_LISTED, DAY_OFFERED = 20, 50
 
 
 class Measures:
-    def __init__(
-        self, add: Callable[[dict[str, Any]], None], remove: Callable[[Change], None]
-    ) -> None:
+    def __init__(self, add: Callable[..., None], remove: Callable[[Change], None]) -> None:
         self._remove, self._changes = remove, ()
-        self._key = Select(**named("measure"), title="Set", sizing_mode=STRETCH)
-        self._value = TextInput(**named("measure value"), title="to", width=100)
-        self._day = TextInput(**named("measure day"), title="from day", value="10", width=100)
+        self._usual: dict[str, Mapping[str, Any]] = {}
+        self._calendar: Any = ...
+        self._key = Select(**named("measure"), title="Measure", sizing_mode=STRETCH)
+        self._value = TextInput(**named("measure value"), title="Set it to", sizing_mode=STRETCH)
+        self._key.on_change(
+            "value", lambda _, __, key: self._value.update(visible=key not in self._usual)
+        )
+        self._day = TextInput(**named("measure day"), width=100)
+        self._end = TextInput(
+            **named("measure end"), title="until", placeholder="the end", width=100
+        )
         button = Button(**named("add"), label="Add measure", align="end")
         button.on_click(lambda: self._submit(add))
         self.message = text("measure message", styles=WRONG)
@@ -33,7 +43,8 @@ class Measures:
             heading("Measures"),
             text("", "People do not see a measure coming.", MUTED),
             self._key,
-            row(self._value, self._day, button, sizing_mode=STRETCH),
+            self._value,
+            row(self._day, self._end, button, sizing_mode=STRETCH),
             self.message,
             self._list,
             self._others,
@@ -44,9 +55,20 @@ class Measures:
     def show(self, scenario: Scenario) -> None:
         settings, declared = scenario.problem().model.settings(), scenario.schema.declarations
         keys = [k for k, v in settings.items() if v is not None and not declared[k].constant]
-        self._key.options = [(key, words(key)) for key in keys]
-        if self._key.value not in keys:
-            self._key.value = keys[0]
+        usual, self._usual = self._usual, _usual_measures(scenario)
+        options = [(label, label) for label in self._usual] + [(key, words(key)) for key in keys]
+        self._key.options = options
+        if self._key.value not in dict(options) or list(usual) != list(self._usual):
+            self._key.value = options[0][0]
+        if (start := scenario["start"]) != self._calendar:
+            day = datetime.timedelta(min(DAY_OFFERED, scenario["days"] // 2))
+            first = (
+                {"title": "from date", "value": str(start + day)}
+                if start
+                else {"title": "from day", "value": "10"}
+            )
+            self._day.update(**first)
+            self._end.value, self._calendar = "", start
         changes = scenario.settings.get("change", ())
         if list(map(id, changes)) != list(map(id, self._changes)):
             self._changes = changes
@@ -56,10 +78,12 @@ class Measures:
         say(self.message, "")
         say(self._others, "\n".join(_triggers_and_series(scenario)))
 
-    def _submit(self, add: Callable[[dict[str, Any]], None]) -> None:
-        value, day = (box.value.strip() for box in (self._value, self._day))
-        if value and day:
-            add({"day": parse_value(day), self._key.value: parse_value(value)})
+    def _submit(self, add: Callable[..., None]) -> None:
+        value, day, end = (box.value.strip() for box in (self._value, self._day, self._end))
+        key = self._key.value
+        if day and (value or key in self._usual):
+            values = self._usual.get(key) or {key: parse_value(value)}
+            add(values, parse_value(day), parse_value(end) if end else None)
         else:
             say(self.message, "Give the new value, and the day from which it holds.")
 
@@ -72,6 +96,16 @@ class Measures:
         label = text("", f"From {when}: {', '.join(parts)}")
         label.align = "center"
         return row(label, button, sizing_mode=STRETCH)
+
+
+def _usual_measures(scenario: Scenario) -> dict[str, Mapping[str, Any]]:
+    """Those of the game's briefing that the scenario can take: no closure without a school."""
+    briefing = briefing_of(scenario.game)
+    found: dict[str, Mapping[str, Any]] = {}
+    for label, values in briefing.measures.items() if briefing else ():
+        with contextlib.suppress(InputError):
+            found[label] = {scenario.schema.full_key(key): x for key, x in values.items()}
+    return found
 
 
 def _assignments(values: Mapping[str, Any]) -> list[str]:

@@ -14,6 +14,7 @@ from epigames.explorer.measures import Measures
 from epigames.explorer.visit import Visit
 from epigames.explorer.widgets import BUSY, MUTED, STRETCH, WRONG, heading, named, say, text
 from epigames.explorer.worker import Job, Worker
+from epigames.report import people
 from epigames.scenario.scenario import Scenario
 
 
@@ -33,13 +34,15 @@ class Page:
         self._message = text("start message", styles=WRONG)
         self._group = _menu("group", "", [], lambda _: self._draw())
         self._measures = Measures(
-            lambda entry: self._edit(lambda v: v.with_measure(entry), self._measures.message),
+            lambda *given: self._edit(lambda v: v.with_measure(*given), self._measures.message),
             lambda old: self._edit(lambda v: v.without_measure(old), self._measures.message),
         )
         self._controls: dict[str, Control] = {}
         self._settings = column(name="settings", sizing_mode=STRETCH)
-        self._epidemic = charts.Chart("epidemic", "Share of people")
-        self._behaviour = charts.Chart("behaviour", "Share")
+        self._epidemic = charts.Chart("epidemic")
+        self._behaviour = charts.Chart("behaviour")
+        self._behaviour.label("Share", counts=False)
+        self._strata = charts.Strata()
         self._headlines = Div(
             name="headlines", stylesheets=[headlines.STYLE], sizing_mode=STRETCH, disable_math=True
         )
@@ -56,7 +59,7 @@ class Page:
             sizing_mode=STRETCH,
         )
         inputs = (choice, self._measures.layout, self._settings, self._group, self._actions.layout)
-        figures = (self._epidemic.figure, self._behaviour.figure)
+        figures = (self._epidemic.figure, self._behaviour.figure, self._strata.layout)
         for root in (*inputs, *figures, self._headlines, self._notes, status):
             document.add_root(root)
 
@@ -136,11 +139,14 @@ class Page:
 
     def _draw(self) -> None:
         now, pinned = self.visit.now, self.visit.pinned
-        for chart, curves in (
-            (self._epidemic, charts.epidemic),
-            (self._behaviour, lambda run: charts.behaviour(run, self._group.value)),
+        counts = people.population(now.run) is not None
+        self._epidemic.label("People" if counts else "Share of people", counts=counts)
+        for chart, curves, least in (
+            (self._epidemic, charts.epidemic, -1),
+            (self._behaviour, lambda run: charts.behaviour(run, self._group.value), charts.RARE),
         ):
-            chart.show(self.visit, curves(now.run), curves(pinned.run) if pinned else {})
+            chart.show(self.visit, curves(now.run), curves(pinned.run) if pinned else {}, least)
+        self._strata.show(self.visit)
 
 
 def _menu(name: str, title: str, options: list[Any], chosen: Callable[[str], None]) -> Select:

@@ -1,5 +1,6 @@
 """What one visitor has on their page: a scenario, its run, and perhaps a pinned one."""
 
+import datetime
 import io
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from epigames.analysis.trajectories import join_runs
 from epigames.errors import ComputationError, InputError
 from epigames.report.tables.common import tidy_frames, write_csv
 from epigames.scenario import catalogue, registry
+from epigames.scenario.changes import parse_changes
 from epigames.scenario.scenario import BASELINE, Scenario, load
 
 
@@ -59,8 +61,18 @@ class Visit(NamedTuple):
                 causes.append(str(error))
         return self._replace(refused={**self.refused, key: Refusal(value, causes[-1])})
 
-    def with_measure(self, entry: dict[str, Any]) -> "Visit":
-        return self._with({"add_change": [entry]})
+    def with_measure(self, values: Mapping[str, Any], first: Any, last: Any = None) -> "Visit":
+        """From the day or date `first`. On `last`, what would have held without it returns."""
+        scenario, entries = self.now.scenario, [_dated(first) | dict(values)]
+        if last is not None:
+            begun, ended = parse_changes(
+                [_dated(w) | dict(values) for w in (first, last)], scenario.schema
+            )
+            if (day := ended.day(scenario["start"])) <= begun.day(scenario["start"]):
+                raise InputError("A measure must end after it begins. Give a later day, or none.")
+            usual = scenario.values_on(day)
+            entries.append(_dated(last) | {key: usual[key] for key in ended.values})
+        return self._with({"add_change": entries})
 
     def without_measure(self, change: Any) -> "Visit":
         changes = self.now.scenario.settings.get("change", ())
@@ -92,6 +104,10 @@ class Visit(NamedTuple):
         return self._replace(
             now=now, refused={k: r for k, r in self.refused.items() if k not in values}
         )
+
+
+def _dated(when: Any) -> dict[str, Any]:
+    return {"date" if isinstance(when, datetime.date) else "day": when}
 
 
 def starting_points(name: str, given: Scenario) -> dict[str, dict[str, Scenario]]:

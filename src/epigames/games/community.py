@@ -56,6 +56,14 @@ def _daily(what: str, meaning: str, *flows: tuple[str, str], counts: str = "") -
     return Output(f"{metric.label} per person per day", f"total_{what}", flows=flows, metric=metric)
 
 
+def _cautions(course: Mapping[str, np.ndarray]) -> Iterable[str]:
+    if (repeated := course["repeated_doses"].sum()) > MANY * (doses := course["doses"].sum()):
+        yield (
+            f"About {repeated / doses:.0%} of the doses go to people who had one within "
+            f"{RECENT_DAYS} days. That waste is noise in their choices: raise vaccine_cost."
+        )
+
+
 class Community(MarkovGame):
     """The game of Hota et al. (2023) in a planner's terms. Rewards are in healthy days.
 
@@ -223,14 +231,6 @@ class Community(MarkovGame):
             "contacts_away": out * self.met(out, without="home"),
         }
 
-    def cautions(self, course: Mapping[str, np.ndarray]) -> Iterable[str]:
-        if (repeated := course["repeated_doses"].sum()) > MANY * (doses := course["doses"].sum()):
-            yield (
-                f"About {repeated / doses:.0%} of the doses go to people who had one within "
-                f"{RECENT_DAYS} days, which wastes them. That is noise in their choices: raise "
-                "vaccine_cost."
-            )
-
     outputs = {
         "deaths": _daily("deaths", "People who die of the infection", ("H", "D"), counts="people"),
         "admissions": _daily("admissions", "Admissions to hospital", ("C", "H")),
@@ -250,10 +250,7 @@ class Community(MarkovGame):
         Ration(("out+test", "home+test"), "test_supply", "tests"),
         Ration(("out+dose", "home+dose"), "vaccine_supply", "doses", eligible="eligible"),
     )
-    panels = (
-        Panel("outputs", "In hospital", ("in_hospital",)),
-        Panel("outputs", "Share who stay at home", ("at_home",)),
-    )
+    panels = (Panel("outputs", "Share of people", ("in_hospital", "at_home")),)
     briefing = Briefing(
         metrics=("total_deaths", "peak_in_hospital", "total_days_at_home", "total_contacts_away"),
         load="in_hospital",
@@ -266,4 +263,5 @@ class Community(MarkovGame):
             "Sick pay of 80%": {"sick_pay": 0.8},
             "Free tests for 5% of people a day": {"test_cost": 0.15, "test_supply": 0.05},
         },
+        cautions=_cautions,
     )

@@ -1,6 +1,6 @@
 """What a game records beside shares and policy, and how it would like that drawn."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -61,6 +61,7 @@ class Briefing:
         load: The output that is drawn against the output `capacity`. Both are per person.
         behaviour: The output that shows what people do.
         measures: By label, the values that a measure sets. The explorer offers them.
+        cautions: Gives warnings about a run, from the outputs at its saved times.
     """
 
     metrics: tuple[str, ...]
@@ -68,6 +69,7 @@ class Briefing:
     capacity: str
     behaviour: str
     measures: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    cautions: Callable[[Mapping[str, Any]], Iterable[str]] = lambda course: ()
 
 
 def briefing_of(game: Any) -> Briefing | None:

@@ -7,20 +7,34 @@ from dataclasses import dataclass
 import jinja2
 
 from epigames._version import __version__
+from epigames.report.tables.brief import Brief
 from epigames.report.tables.common import Table
 
 
 @dataclass(frozen=True)
 class Section:
+    """`alternative` says in words what the `image` shows."""
+
     heading: str = ""
     paragraphs: Sequence[str] = ()
     tables: Sequence[Table] = ()
     image: bytes = b""
+    alternative: str = ""
     code: str = ""
     is_warning: bool = False
 
 
-def page(title: str, sections: Sequence[Section]) -> str:
+@dataclass(frozen=True)
+class Opening:
+    """A brief, which comes before the sections and should fit one screen."""
+
+    brief: Brief
+    image: bytes
+    alternative: str
+    warnings: int
+
+
+def page(title: str, sections: Sequence[Section], opening: Opening | None = None) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("epigames.report"),
         autoescape=True,
@@ -30,4 +44,4 @@ def page(title: str, sections: Sequence[Section]) -> str:
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     template = environment.get_template("report.html")
-    return template.render(title=title, sections=sections, version=__version__)
+    return template.render(title=title, sections=sections, opening=opening, version=__version__)

@@ -150,7 +150,7 @@ def tie_notes(events: Sequence[Event]) -> Iterator[str]:
             last = last_set.get(key)
             if last and last.day == event.day and not same(value, last.values[key]):
                 yield (
-                    f"Changes {last.number} and {event.number} both set {key} on day "
+                    f"Warning: Changes {last.number} and {event.number} both set {key} on day "
                     f"{event.day:g}. The value of change {event.number} holds, as it comes later."
                 )
             last_set[key] = event

@@ -144,6 +144,13 @@ class Scenario:
     def value_at(self, address: Address) -> Any:
         return addresses.value_at(address, self._settings)
 
+    def values_on(self, day: float) -> dict[str, Any]:
+        """Every setting as the changes up to a day leave it, by full key."""
+        stepper = self._problem.stepper
+        found = periods(building.schedule_of(self._settings, stepper), self._settings)
+        *_, last = (values for tick, values in found.items() if tick <= stepper.tick(day))
+        return self._settings | last
+
     def at_the_end(self) -> "Scenario":
         """The baseline with the values that hold after its last change, and no changes."""
         schedule = building.schedule_of(self._settings, self._problem.stepper)
@@ -170,12 +177,13 @@ class Scenario:
         changed = {key for change in self._settings.get("change", ()) for key in change.values}
         names = self.schema.names
         overridden = [
-            f"A change sets {k}: the varied values hold only until then."
+            f"Warning: A change sets {k}: the varied values hold only until then."
             for k in varied
             if any(by_stratum.overlap(k, other, names) for other in changed)
         ]
         overridden += [
-            f"{k} differs by stratum, but its varied values hold for all. For one, add @NAME."
+            f"Warning: {k} differs by stratum, but its varied values hold for all. For one, add "
+            "@NAME."
             for k in varied
             if names and np.ndim(self._settings.get(k, 0))
         ]
@@ -184,7 +192,7 @@ class Scenario:
             + model.game.notes()
             + list(tie_notes(building.events_of(self._settings, self._problem.stepper)))
             + overridden
-            + [f'{k} has no effect under "{model.rule.name}".' for k in idle]
+            + [f'Warning: {k} has no effect under "{model.rule.name}".' for k in idle]
         )
 
     def problem(

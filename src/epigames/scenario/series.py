@@ -1,7 +1,7 @@
 """`[series]`: settings that follow a dated series."""
 
 import datetime
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, get_type_hints
 
@@ -13,7 +13,7 @@ from epigames.data.series.series import COVERS, Series
 from epigames.engine.address import Address
 from epigames.engine.dynamics import Model
 from epigames.engine.problem import Driver
-from epigames.errors import InputError, shown, within
+from epigames.errors import WARNING, InputError, shown, warnings_apart, within
 from epigames.model.domains import ListOf, Number, Text, checked
 from epigames.model.strata.strata import unlabelled
 from epigames.scenario import by_stratum
@@ -124,10 +124,17 @@ def _held(series: Series) -> dict[str, Any]:
 def reading_notes(tables: Mapping[str, Any] | None) -> list[str]:
     """What was inferred in reading each series' file."""
     return [
-        f"The series of {key}: {' '.join(entry['notes'])}"
+        line
         for key, entry in (tables or {}).items()
-        if "notes" in entry
+        for line in notes_about(f"The series of {key}", entry.get("notes", ()))
     ]
+
+
+def notes_about(subject: str, notes: Iterable[str]) -> list[str]:
+    """Each warning on a line of its own, so that it stays one, and then the rest together."""
+    warnings, others = warnings_apart(notes)
+    lines = [f"{WARNING}{subject}: {warning.removeprefix(WARNING)}" for warning in warnings]
+    return lines + [f"{subject}: {' '.join(others)}"] * bool(others)
 
 
 def edited(tables: Mapping[str, Any], edits: Mapping[Address, Any], _: Schema) -> dict[str, Any]:

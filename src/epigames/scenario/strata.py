@@ -28,7 +28,7 @@ from epigames.model.parameters import keyed
 from epigames.model.strata.strata import Strata
 from epigames.scenario import by_stratum
 from epigames.scenario.schema import ADD_CHANGE, Schema, check_keys
-from epigames.scenario.series import LONGEST_NOTE, reading_options
+from epigames.scenario.series import LONGEST_NOTE, notes_about, reading_options
 
 MOST_STRATA, MOST_SETTINGS = 120, 12
 KEYS = ("names", "sizes", "contacts", "open", "rows", "bands", "notes")
@@ -284,8 +284,7 @@ def _check_name(what: str, name: str, reserved: str) -> None:
 
 def _reading_notes(subject: str, notes: list[str]) -> list[str]:
     telling = [note for note in notes if note != "Cells are separated by commas."]
-    text = "".join(filter(str.isprintable, " ".join(telling)))
-    return [f"{subject}: {text}"] if text else []
+    return notes_about(subject, ("".join(filter(str.isprintable, note)) for note in telling))
 
 
 def _check_direction(contacts: Mapping[str, Any], unstated: list[str], sizes: np.ndarray) -> None:

@@ -35,7 +35,7 @@ class Crowd(NamedTuple):
     def of(cls, people: Any, network: Any, runs: Any, seed: Any) -> "Crowd":
         if people is None and network is None:
             raise InputError(
-                "--runs and --seed need a finite crowd, as the mean field has no chance in it. "
+                "--runs and --seed need a finite crowd, as this mean field has no chance in it. "
                 "Give --people or --network too (from Python, `people` or `network`)."
             )
         network = None if network is None else as_network(network)
@@ -58,7 +58,9 @@ class Crowd(NamedTuple):
             field = mean_field_of(mean_field.set(save_every=round(days[1], 12)))
         mean, each = ensemble(problem, saved, self.runs, self.seed, progress)
         notes = [*(self.network.notes if self.network else ()), *notes]
-        notes += [remark for remark, count in mean.records["remarks"].items() if count.any()]
+        notes += [
+            f"Warning: {remark}" for remark, count in mean.records["remarks"].items() if count.any()
+        ]
         notes += field.attrs["notes"].splitlines()
         result = with_spread(labelled(scenario, days, mean, notes), each, field, scenario.game)
         result["step"] = ((), np.float64(scenario["step"]), {"long_name": "The crowd's step"})

@@ -211,7 +211,7 @@ def _start(problem: Problem, sizes: np.ndarray, notes: list[str]) -> Any:
             for state, whole, part in zip(game.states[1:], totals[1:], exact[1:], strict=True)
             if part
         ]
-        notes.append(f"In whole people, the crowd starts with {', '.join(parts)}.")
+        notes.append(f"Warning: In whole people, the crowd starts with {', '.join(parts)}.")
     wanted *= (totals / np.maximum(exact, 1e-300))[:, None]
     wanted[0] = sizes - wanted[1:].sum(0)
     pairs = zip(game.states, wanted, strict=True)

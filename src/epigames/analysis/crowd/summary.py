@@ -50,8 +50,8 @@ def with_spread(
     notes = mean.attrs["notes"].splitlines()
     if (extinct[:, :-1] & ~extinct[:, 1:]).any():
         notes.append(
-            "Infection returns to runs that had none, so extinction means only that nobody is "
-            "infected at that time."
+            "Warning: Infection returns to runs that had none, so extinction means only that "
+            "nobody is infected at that time."
         )
     return mean.assign_coords(labels).assign(variables).assign_attrs(notes="\n".join(notes))
 

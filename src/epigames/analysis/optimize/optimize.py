@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 
 from epigames.analysis import results, uncertainty
+from epigames.analysis.figure_hooks import figure_description
 from epigames.analysis.metric_words import metric_attributes
 from epigames.analysis.optimize.candidates import Candidates
 from epigames.analysis.optimize.search import FINER, Searcher, Winner
 from epigames.analysis.run.simulate import simulate
 from epigames.analysis.trajectories import join_runs
 from epigames.engine.batching import Progress
-from epigames.errors import ComputationError
+from epigames.errors import WARNING, ComputationError
 from epigames.model.domains import SEED, checked
 from epigames.scenario.optimizing import Brief
 from epigames.scenario.scenario import Scenario, as_scenario
@@ -74,6 +75,7 @@ def optimize(
         result = result.merge(_curve(searcher, candidates, best, tradeoff))
     notes = _notes(candidates, best, naive, searcher.interrupted.is_set(), seed)
     result.attrs = results.stamp("optimize", scenario, notes=notes) | {
+        "figure": figure_description(scenario.game),
         "best_scenario": candidates.scenario_at(best.point).to_toml(),
         "caps": ",".join(f"{name}={cap}" for name, cap in brief.caps.items()),
     }
@@ -174,7 +176,7 @@ def _notes(
             "The objective is maximised, so what is minimised enters it with a minus sign."
         )
     if interrupted:
-        notes.append("The search was interrupted, so this and its comparisons are the best so far.")
+        notes.append("Warning: The search was interrupted, so these are the best so far.")
     if scenario["step"] != "adaptive" and not best.breach:
         notes.append(
             f"At step {scenario['step'] / FINER:g} it meets the caps too, and its objective is "
@@ -188,8 +190,11 @@ def _notes(
         notes += uncertainty.warnings(scenario)
         fresh = Candidates(scenario, brief, seed + 1).batch(best.point[None], scenario["step"])
         held = ", ".join(f"{n} in {np.mean(fresh[n] <= cap):.0%}" for n, cap in brief.caps.items())
+        is_short = any(np.mean(fresh[n] <= c) < brief.probability for n, c in brief.caps.items())
         notes.append(
-            f"The search used {candidates.repeats} parameter draws; the metrics are at the "
+            WARNING
+            * is_short
+            + f"The search used {candidates.repeats} parameter draws; the metrics are at the "
             f"scenario's own values. Of as many other draws, the caps hold for {held or 'all'}."
         )
     return notes

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +13,7 @@ from jax import Array
 from epigames.analysis import results
 from epigames.engine.address import is_a_day
 from epigames.engine.batching import Progress, block_size, compiled, map_blocks
+from epigames.engine.dynamics import Model, SocialState
 from epigames.engine.loop import Legs, run
 from epigames.engine.problem import Problem
 from epigames.engine.tally import any_fault
@@ -20,12 +22,25 @@ from epigames.model.domains import checked
 from epigames.model.game import Game
 from epigames.scenario.scenario import Scenario, as_scenario
 
+_COURSE = " course"  # no metric has this name
+
 
 class Batch(NamedTuple):
     """Per run: the metrics (final shares as `final_S`, ...), or NaN and the reason for it."""
 
     metrics: dict[str, np.ndarray]
     failure: np.ndarray
+    course: np.ndarray | None = None
+
+
+class Followed(eqx.Module):
+    """One of a model's `quantities`, which a batch keeps at these ticks as its `course`."""
+
+    quantity: str = eqx.field(static=True)
+    ticks: np.ndarray
+
+    def record(self, model: Model, state: SocialState) -> Array:
+        return model.quantity(self.quantity, state)
 
 
 def metrics(
@@ -64,12 +79,14 @@ def evaluate(
     columns: Mapping[str, np.ndarray],
     progress: Progress | None = None,
     block: int | None = None,
+    followed: Followed | None = None,
 ) -> Batch:
     """Run a problem once for each row of `columns`, which hold numeric settings by full key."""
     days = {day for key, column in columns.items() if is_a_day(key) for day in np.unique(column)}
     starts = [problem.stepper.tick(day) for day in days]
+    legs = Legs.of(problem, [*starts, *(followed.ticks if followed else ())])
     function = functools.partial(
-        _block, jax.device_put(problem), jax.device_put(Legs.of(problem, starts))
+        _block, jax.device_put(problem), jax.device_put(legs), jax.device_put(followed)
     )
     game = problem.model.game
     size = game.available().size * len(game.groups)
@@ -79,8 +96,9 @@ def evaluate(
     else:
         found, faults = jax.tree.map(lambda x: np.array(x)[None], function({}))
     reasons = results.failure_reasons(faults, game, len(found["welfare"]))
+    course = found.pop(_COURSE, None)
     found, failed = _by_name(found, game), reasons != ""
-    return Batch({name: np.where(failed, np.nan, x) for name, x in found.items()}, reasons)
+    return Batch({name: np.where(failed, np.nan, x) for name, x in found.items()}, reasons, course)
 
 
 def _by_name(found: Mapping[str, Any], game: Game) -> dict[str, Any]:
@@ -90,16 +108,23 @@ def _by_name(found: Mapping[str, Any], game: Game) -> dict[str, Any]:
     return {name: x for name, x in found.items() if not name.endswith("@")} | each
 
 
-def _summary(problem: Problem, legs: Legs, values: dict[str, Array]) -> tuple[Any, Any]:
-    outcome = run(problem.with_values(values), legs)
+def _summary(
+    problem: Problem, legs: Legs, values: dict[str, Array], followed: Followed | None = None
+) -> tuple[Any, Any]:
+    record = followed.record if followed else None
+    outcome, course = run(problem.with_values(values), legs, record), {}
+    if followed:
+        course[_COURSE] = outcome.records[jnp.searchsorted(legs.start, followed.ticks)]
     final = {f"final_{state}": jnp.maximum(share, 0) for state, share in outcome.final.items()}
     each = {f"{name}@": values for name, values in outcome.by_stratum.items()}
-    return outcome.metrics | final | each, outcome.faults
+    return outcome.metrics | final | each | course, outcome.faults
 
 
 @compiled
-def _block(problem: Problem, legs: Legs, columns: dict[str, Array]) -> tuple[Any, Any]:
-    one = functools.partial(_summary, problem, legs)
+def _block(
+    problem: Problem, legs: Legs, followed: Followed | None, columns: dict[str, Array]
+) -> tuple[Any, Any]:
+    one = functools.partial(_summary, problem, legs, followed=followed)
     return jax.vmap(one)(columns) if columns else one({})
 
 

@@ -9,13 +9,16 @@ import numpy as np
 import xarray as xr
 
 from epigames.analysis import results
-from epigames.analysis.run import reproduction
+from epigames.analysis.run import intervals, reproduction
+from epigames.analysis.run.background import background
 from epigames.analysis.trajectories import join_runs, labelled, record, saved_ticks
 from epigames.engine.batching import Progress, compiled, take
 from epigames.engine.dynamics import Model, SocialState
 from epigames.engine.loop import Legs, Outcome, run
 from epigames.engine.problem import Problem
-from epigames.errors import shown, within
+from epigames.errors import WARNING, shown, within
+from epigames.model.domains import SEED, checked
+from epigames.model.outputs import briefing_of
 from epigames.scenario.scenario import BASELINE, Scenario, as_scenario
 
 
@@ -58,27 +61,71 @@ def compare(
     network: Any = None,
     runs: int | None = None,
     seed: int | None = None,
+    draws: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """`simulate` the baseline and each variant, and join the results along the dimension `run`.
 
     Where runs differ in their times, groups or actions, those that a run lacks are missing values.
     Crowds share their random draws.
+
+    Args:
+        draws: How many draws of `[uncertainty]` or `[posterior]` every run is repeated at, with
+            `seed`. By default 256; 0 leaves them out.
+
+    Returns:
+        With draws, also `outcome_by_draw` along `metric`; and along `quantile` (5, 50 and 95%)
+        `outcome_band`, `difference_band` (a run less the baseline, draw by draw), and a band of the
+        main curve. For a game with a `briefing`, also `outcome_fixed_behaviour`.
     """
-    scenario, simulator = as_scenario(scenario), _simulator(people, network, runs, seed)
-    scenarios = scenario.runs()
-    found: dict[str, xr.Dataset] = {}
+    scenario, is_crowd = as_scenario(scenario), people is not None or network is not None
+    count = intervals.count_of(scenario, draws, is_crowd)
+    simulator = _simulator(people, network, runs, None if count else seed)
+    scenarios, found, finished = scenario.runs(), {}, 0
 
     def overall(done: int, total: int) -> None:
         if progress:
-            progress(len(found) * total + done, len(scenarios) * total)
+            progress(finished * total + done, len(scenarios) * (1 + bool(count)) * total)
+
+    def count_one() -> None:
+        nonlocal finished
+        finished += 1
+        overall(0, 1)
 
     for name, variant in scenarios.items():
         with within(f"Run {shown(name)}"):
             found[name] = simulator(variant, overall)
-    notes = [note for one in found.values() for note in one.attrs["notes"].splitlines()]
-    stamp = results.stamp(found[BASELINE].attrs["kind"], scenario, notes=dict.fromkeys(notes))
-    return join_runs(found).assign_attrs(found[BASELINE].attrs | stamp)
+        finished += 1
+    result, notes, additions = join_runs(found), _joined_notes(found), []
+    if count:
+        seed = checked("seed", 0 if seed is None else seed, SEED)
+        additions.append(intervals.intervals(scenario, result, count, seed, count_one))
+    elif draws is None:
+        notes += intervals.unused(scenario)
+    if briefing_of(scenario.game) and not is_crowd:
+        additions.append(background(scenario))
+    attributes = dict(found[BASELINE].attrs)
+    for more, remarks in additions:
+        result, notes, attributes = (
+            result.assign(more.data_vars),
+            notes + remarks,
+            attributes | more.attrs,
+        )
+    return result.assign_attrs(
+        attributes | results.stamp(attributes["kind"], scenario, notes=notes)
+    )
+
+
+def _joined_notes(runs: dict[str, xr.Dataset]) -> list[str]:
+    """Each once. A warning that holds for some runs only says for which."""
+    holders: dict[str, list[str]] = {}
+    for name, one in runs.items():
+        for note in dict.fromkeys(one.attrs["notes"].splitlines()):
+            holders.setdefault(note, []).append(name)
+    return [
+        note + f" (In {', '.join(names)}.)" * (note.startswith(WARNING) and len(names) < len(runs))
+        for note, names in holders.items()
+    ]
 
 
 def _simulator(*crowd: Any) -> Callable[[Scenario, Progress | None], xr.Dataset]:
@@ -119,15 +166,20 @@ def _recorded_run(problem: Problem, legs: Legs) -> Outcome:
 def _notes(scenario: Scenario, outcome: Outcome) -> list[str]:
     problem, notes = scenario.problem(), scenario.notes()
     game, rule = problem.model.game, problem.model.rule
+    if briefing := briefing_of(game):
+        notes += [WARNING + one for one in briefing.cautions(outcome.records["outputs"])]
     if outcome.metrics["peak_infected"] == 0:
-        notes.append("Nobody is infected at the start, so nobody ever is. Seed cases in [initial].")
+        notes.append(
+            WARNING + "Nobody is infected at the start, so nobody ever is. Seed cases in [initial]."
+        )
     if rule.name == "none":
         notes.append('Under "none" nobody reacts: behaviour stays as it starts, whatever it costs.')
     if not rule.innovative:
         start = jax.device_get(problem.initial_policy())
         if any(((rows == 0) & game.available_to(g)).any() for g, rows in start.items()):
             notes.append(
-                f'The start is on the boundary: nobody takes some actions, and under "{rule.name}" '
-                "nobody ever will. To allow them, give them a small share in [initial_policy]."
+                "Warning: The start is on the boundary: nobody takes some actions, and under "
+                f'"{rule.name}" nobody ever will. To allow them, give them a small share in '
+                "[initial_policy]."
             )
     return notes

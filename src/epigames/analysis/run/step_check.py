@@ -5,7 +5,8 @@ import xarray as xr
 
 from epigames.analysis.crowd.hooks import CrowdHooks
 from epigames.analysis.run.simulate import simulate
-from epigames.errors import ComputationError, InputError
+from epigames.errors import ComputationError, InputError, warnings_apart
+from epigames.model.outputs import briefing_of
 from epigames.scenario.building import MOST_STEPS
 from epigames.scenario.scenario import Scenario
 
@@ -20,12 +21,13 @@ def step_notes(scenario: Scenario, result: xr.Dataset) -> list[str]:
 
     Of a crowd, that is asked of the mean field beside it.
     """
-    notes = []
+    notes, briefing = [], briefing_of(scenario.game)
+    headlines = briefing.metrics if briefing else HEADLINES
     for name, run in scenario.runs().items():
         coarse = result.sel(run=name)
         if "outcome_mean_field" in result:
             coarse = coarse.assign(
-                {n: coarse.outcome_mean_field.sel(metric=n, drop=True) for n in HEADLINES}
+                {n: coarse.outcome_mean_field.sel(metric=n, drop=True) for n in headlines}
             )
             name = f"the mean field of {name}"
             run = run.set(CrowdHooks(run.game).in_a_crowd, step=coarse.step.item())
@@ -42,23 +44,28 @@ def step_notes(scenario: Scenario, result: xr.Dataset) -> list[str]:
         try:
             fine = simulate(run.set(step=step, save_every=stride))
         except (InputError, ComputationError) as error:
-            notes.append(f"At step {step:g}, {name} fails. {error}")
+            notes.append(f"Warning: At step {step:g}, {name} fails. {error}")
             continue
-        if moved := _moved(coarse, fine):
-            notes.append(f"At step {step:g} in place of {run['step']:g}, {name} has {moved}.")
-    if notes:
-        notes.append("To see whether a conclusion depends on the step, run epigames stress.")
-    return notes
+        if moved := _moved(coarse, fine, headlines):
+            notes.append(
+                f"Warning: The answer depends on the time step. At step {step:g} in place of "
+                f"{run['step']:g}, {name} has {moved}."
+            )
+    warnings, others = warnings_apart(notes)
+    if warnings:
+        warnings[-1] += " To see whether a conclusion survives that, run epigames stress."
+    return warnings + others
 
 
-def _moved(coarse: xr.Dataset, fine: xr.Dataset) -> str:
+def _moved(coarse: xr.Dataset, fine: xr.Dataset, headlines: tuple[str, ...]) -> str:
     parts = []
-    for name in HEADLINES:
+    for name in headlines:
         before, after = coarse[name].item(), fine[name].item()
         # Welfare may be near 0 by cancellation, so it is judged against the rewards themselves.
         scale = (
             np.abs(coarse.reward).mean().item() if name == "welfare" else max(before, after, 1e-9)
         )
         if abs(after - before) > NOTICEABLE * scale:
-            parts.append(f"{name} {after:.3g} (not {before:.3g})")
+            words = fine[name].attrs["long_name"].lower()
+            parts.append(f"{words} {after:.3g} (not {before:.3g})")
     return ", ".join(parts)

@@ -64,7 +64,7 @@ def sensitivity(
 
     values, notes = batch.metrics[metric], scenario.notes(columns)
     if not (ranges or scenario["uncertainty"]):
-        notes.append(f"No ranges were given, so they are {uncertainty.USUAL}.")
+        notes.append(f"Warning: No ranges were given, so they are {uncertainty.USUAL}.")
     if np.ptp(values) > 1e-12 * np.abs(values).max():
         # SALib takes a seed of 0 for none.
         found = analyze(cube, values, calc_second_order=False, num_resamples=500, seed=seed + 1)

@@ -10,7 +10,6 @@ from epigames.analysis import uncertainty
 from epigames.analysis.run.metrics import Batch, evaluate
 from epigames.analysis.stress.departure import FARTHEST, Course
 from epigames.analysis.uncertainty import Columns
-from epigames.engine.address import Address
 from epigames.errors import InputError
 from epigames.model.learning.bundled import RULES
 from epigames.model.parameters import table
@@ -137,9 +136,8 @@ class Comparer:
 
     def _at_draws(self, side: Scenario, draws: Columns) -> tuple[np.ndarray, np.ndarray]:
         """The metric along (nudge, draw), and why each draw failed."""
-        columns = uncertainty.applied(draws, self.baseline, side)
-        first = {k: c[0] for k, c in columns.items() if not Address.of(k).table}
-        problem, size = side.problem(first, free=columns), len(next(iter(draws.values())))
+        problem, columns = uncertainty.problem_at(draws, self.baseline, side)
+        size = len(next(iter(draws.values())))
         seeds = {
             f"initial.{s}": np.broadcast_to(x, (size, *np.shape(x)))
             for s, x in problem.initial.items()

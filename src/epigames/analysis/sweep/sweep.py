@@ -103,7 +103,9 @@ def with_failures(attributes: Mapping[str, Any], reasons: Counter[str]) -> dict[
         raise results.failure(reasons.most_common(1)[0][0], "Every point of the sweep failed. ")
     total = reasons.total()
     counts = [
-        f"{n:,} of {total:,} points failed. {why}" for why, n in reasons.most_common(11) if why
+        f"Warning: {n:,} of {total:,} points failed. {why}"
+        for why, n in reasons.most_common(11)
+        if why
     ]
     notes = "\n".join([*attributes["notes"].splitlines(), *counts])
     return {**attributes, "notes": notes, "failed": total - reasons[""]}

@@ -15,7 +15,7 @@ from epigames.errors import InputError
 
 
 def explore(
-    source: options.Source = "vaccination-testing",
+    source: options.Source = "community",
     port: Annotated[
         int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")
     ] = 5006,

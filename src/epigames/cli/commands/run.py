@@ -25,7 +25,11 @@ def run(
         int | None, typer.Option(metavar="N", help="How often to run a crowd.  [default: 100]")
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(metavar="N", help="The seed of a crowd's draws.  [default: 0]")
+        int | None, typer.Option(metavar="N", help="The seed of the draws.  [default: 0]")
+    ] = None,
+    draws: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Draws of the uncertain settings, or 0.  [default: 256]"),
     ] = None,
     edge_columns: Annotated[
         str | None, typer.Option(metavar="A,B", help="The edge list's columns that name people.")
@@ -37,17 +41,18 @@ def run(
     sheet: Sheet = None,
     encoding: Encoding = None,
     step_check: Annotated[
-        bool, typer.Option(help="Note when the headline metrics move at a much finer step.")
+        bool, typer.Option(help="Warn when the headline metrics move at a much finer step.")
     ] = True,
 ) -> None:
     """Run a scenario's baseline and variants, and compare them.
 
-    Example: epigames run vaccination-testing --set contact_limit=2
+    Example: epigames run stay-at-home --set beds_per_100k=200
 
     Example: epigames run protection --people 50 --runs 1000
     """
     from epigames.analysis.run.simulate import compare
     from epigames.analysis.run.step_check import step_notes
+    from epigames.model.outputs import briefing_of
     from epigames.report.tables.crowd import shown_crowd
     from epigames.report.tables.run import shown_runs
 
@@ -56,15 +61,22 @@ def run(
     graph = _graph(network, edge_columns, header=header, sheet=sheet, encoding=encoding)
     finite = people is not None or graph is not None
     files, tag = ((*FILES, "replicates.csv"), "-crowd") if finite else (FILES, "")
-    folder = request.folder("run", [*files, *["strata.csv"] * bool(scenario.schema.names)], tag)
+    optional = {
+        "strata.csv": scenario.schema.names,
+        "people.csv": scenario.schema.names,
+        "intervals.csv": scenario["uncertainty"] or scenario["posterior"],
+        "brief.png": briefing_of(scenario.game),
+    }
+    folder = request.folder("run", [*files, *filter(optional.get, optional)], tag)
     with terminal.progress("Running") as progress, terminal.interruptible():
-        result = compare(scenario, **crowd, network=graph, progress=progress)
+        result = compare(scenario, **crowd, network=graph, draws=draws, progress=progress)
         if step_check and not graph:
             notes = [*result.attrs["notes"].splitlines(), *step_notes(scenario, result)]
             result.attrs["notes"] = "\n".join(notes)
     if finite:  # the command that repeats it gives the defaults too
         request.context.params.update({name: result.attrs[name] for name in crowd})
-    request.deliver(result, (shown_crowd if finite else shown_runs)(result), folder)
+    said = graph.notes if graph else ()
+    request.deliver(result, (shown_crowd if finite else shown_runs)(result), folder, said=said)
 
 
 def _graph(path: Path | None, columns: str | None, **layout: Any) -> Any:
@@ -75,4 +87,6 @@ def _graph(path: Path | None, columns: str | None, **layout: Any) -> Any:
     from epigames.data.networks.edge_list import read_network
 
     names = None if columns is None else [name.strip() for name in columns.split(",")]
-    return read_network(path, columns=names, **layout)
+    graph = read_network(path, columns=names, **layout)
+    terminal.print_notes("\n".join(graph.notes))
+    return graph

@@ -50,7 +50,7 @@ class Stratified(MarkovGame):
     action_names, rations, in_a_crowd = map(_as_plain, ("action_names", "rations", "in_a_crowd"))
     parameters, settings, looks_ahead = map(_as_plain, ("parameters", "settings", "looks_ahead"))
     has_hidden_states, carriers = map(_as_plain, ("has_hidden_states", "carriers"))
-    briefing, cautions = map(_as_plain, ("briefing", "cautions"))
+    briefing = _as_plain("briefing")
 
     # What each stratum has for itself.
     flows, rewards, checked_flows = map(_lifted, ("flows", "rewards", "checked_flows"))

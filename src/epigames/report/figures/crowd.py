@@ -8,8 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epigames.report.figures.run import MOST_RUNS, clock, label_clock, own_times
+from epigames.report.figures.run import MOST_RUNS, clock, is_dated, label_clock, own_times
 from epigames.report.figures.style import COLOURS, wrapped
+from epigames.report.people import population
 from epigames.report.tables.crowd import size_of
 
 CROWD, FIELD = COLOURS[:2]
@@ -19,19 +20,21 @@ SAMPLE_PATHS = 3
 def draw_crowd(figure: Figure, result: xr.Dataset) -> None:
     result = result if "run" in result.dims else result.expand_dims(run=["baseline"])
     names, choice = result.run.values[:MOST_RUNS], _liveliest_choice(result)
-    dated = "date" in result.coords and not np.isnat(result.date.values).any()
+    dated = is_dated(result)
     figure.set_size_inches(max(3.3 * len(names), 8.5), 1.2 + 1.9 * (3 + bool(choice)))
     grid = figure.subplots(3 + bool(choice), len(names), squeeze=False, sharey="row")
     cut = f"; the first {len(names)} variants" if len(names) < result.sizes["run"] else ""
     figure.suptitle(f"{wrapped(result.attrs['title'], 85)}\n{size_of(result)}{cut}")
-    bins = _bins(result)
+    bins, size = _bins(result), population(result)
+    scale, what = (1, "Share infected") if size is None else (size, "People infected")
     for name, (infected, gap, *behaviour, sizes) in zip(names, grid.T, strict=True):
         run = own_times(result.sel(run=name))
-        days, field = clock(run, dated), run.infected_mean_field
-        paths = run.infected_by_replicate[:SAMPLE_PATHS].T
+        curves = ("infected_band", "infected", "infected_mean_field")
+        days, (band, mean, field) = clock(run, dated), (scale * run[curve] for curve in curves)
+        paths = scale * run.infected_by_replicate[:SAMPLE_PATHS].T
         infected.plot(days, paths, color="#777777", linewidth=0.4, label="single runs")
-        _draw_band(infected, days, run.infected_band, run.infected, field)
-        _draw_band(gap, days, run.infected_band - field, run.infected - field, 0 * field)
+        _draw_band(infected, days, band, mean, field)
+        _draw_band(gap, days, band - field, mean - field, 0 * field)
         infected.set_title(wrapped(name) if len(names) > 1 else "")
         if choice:
             shown = (run[f"policy{part}"].sel(choice) for part in ("_band", "", "_mean_field"))
@@ -40,7 +43,7 @@ def draw_crowd(figure: Figure, result: xr.Dataset) -> None:
             label_clock(axes, dated)
         _draw_sizes(sizes, run, bins)
 
-    labels = ["Share infected", "Share infected, crowd less mean field", "Share of runs"]
+    labels = [what, f"{what}, crowd less mean field", "Share of runs"]
     labels[2:2] = [_choice_label(result, choice)] if choice else []
     for axes, label in zip(grid[:, 0], labels, strict=True):
         axes.set_ylabel("\n".join(wrapped(line, 24) for line in label.splitlines()))

@@ -4,7 +4,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from epigames.report.figures.brief import draw_load
+from epigames.report.figures.run import clock, is_dated, label_clock
 from epigames.report.figures.style import legend_beside, pen, words, wrapped
+from epigames.report.people import in_people
+from epigames.report.tables.brief import briefing_in
 
 MOST_LEVERS = 6
 
@@ -15,22 +19,26 @@ def draw_design(figure: Figure, result: xr.Dataset) -> None:
     figure.set_size_inches(9, 0.6 + 2.2 * rows)
     figure.suptitle(wrapped(result.attrs["title"], 80))
     panels = figure.subplots(rows)
+    dated = is_dated(result)
     series = {"Share infected": result.infected} | {
         words(s): result.lever.sel(setting=s) for s in settings
     }
     for axes, (label, values) in zip(panels, series.items(), strict=False):
+        if axes is panels[0] and briefing_in(result):
+            draw_load(axes, result)
+            continue
         for index, run in enumerate(result.run.values):
             curve, style = values.sel(run=run), pen(index) | {"linewidth": 1.3 if index else 2.4}
-            axes.step(
-                result.time, curve.where(np.isfinite(curve)), where="post", label=run, **style
-            )
-        axes.set(xlabel="Day", ylabel=wrapped(label))
-        axes.margins(x=0)
+            finite = curve.where(np.isfinite(curve))
+            axes.step(clock(result, dated), finite, where="post", label=run, **style)
+        axes.set_ylabel(wrapped(label))
+        label_clock(axes, dated)
     caps = dict(entry.split("=") for entry in result.attrs["caps"].split(",") if entry)
-    if "peak_infected" in caps:
+    if "peak_infected" in caps and not briefing_in(result):
         panels[0].axhline(float(caps["peak_infected"]), color="black", linewidth=0.8, label="cap")
     legend_beside(panels[0])
     if has_curve:
+        result = in_people(result)
         panels[-1].plot(result.tradeoff_metric, result.tradeoff_objective, "o-", color="black")
         panels[-1].set(
             xlabel=result.tradeoff_metric.attrs["long_name"], ylabel="Best objective found"

@@ -19,18 +19,22 @@ from epigames.report.figures.stress import draw_sensitivity, draw_stress
 from epigames.report.figures.style import STYLE
 from epigames.report.figures.sweep import draw_sweep
 
-_DRAWINGS: dict[str, Callable[[Figure, xr.Dataset], None]] = {
-    "run": draw_run,
-    "crowd": draw_crowd,
-    "sweep": draw_sweep,
-    "equilibria": draw_equilibria,
-    "foresight": draw_run,
-    "stress": draw_stress,
-    "fit": draw_fit,
-    "optimize": draw_design,
-    "backtest": draw_backtest,
-    "sensitivity": draw_sensitivity,
+_DRAWINGS: dict[str, tuple[Callable[[Figure, xr.Dataset], None], str]] = {
+    "run": (
+        draw_run,
+        "Line charts of the epidemic and of people's choices over time, for each run",
+    ),
+    "crowd": (draw_crowd, "The crowds' course beside the mean field's, and the outbreaks' sizes"),
+    "sweep": (draw_sweep, "A chart of each outcome against the settings that were varied"),
+    "equilibria": (draw_equilibria, "The equilibria that were found, and what people do in them"),
+    "foresight": (draw_run, "Line charts of the epidemic and of the choices that people plan"),
+    "stress": (draw_stress, "Each variant's difference from the baseline under other assumptions"),
+    "fit": (draw_fit, "The data over time, with the fitted course and its band"),
+    "optimize": (draw_design, "The epidemic and the levers over time, for each policy"),
+    "backtest": (draw_backtest, "Forecasts from past dates, against what happened"),
+    "sensitivity": (draw_sensitivity, "Bars of the variance that each setting explains"),
 }
+"""By kind of result: how it is drawn, and what that shows."""
 
 
 def plot(result: xr.Dataset) -> Figure:
@@ -46,6 +50,12 @@ def plot(result: xr.Dataset) -> Figure:
 def png(result: xr.Dataset) -> bytes:
     """The same figure as a PNG file."""
     return rendered(_drawing(result))
+
+
+def description(result: xr.Dataset) -> str:
+    """The figure's alternative text."""
+    shows = _DRAWINGS[result.attrs["kind"]][1]
+    return f"{result.attrs['title']}. {shows}. The tables on this page give the numbers."
 
 
 def rendered(draw: Callable[[Figure], None]) -> bytes:
@@ -65,7 +75,7 @@ def _drawing(result: xr.Dataset) -> Callable[[Figure], None]:
             "plot takes the whole Dataset that an analysis such as simulate or sweep returned. "
             "For one variable use its own .plot()."
         )
-    draw = draw_strata if kind == "run" and "stratum" in result.dims else _DRAWINGS[kind]
+    draw = draw_strata if kind == "run" and "stratum" in result.dims else _DRAWINGS[kind][0]
     return lambda figure: draw(figure, result)
 
 

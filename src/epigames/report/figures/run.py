@@ -26,7 +26,7 @@ def draw_run(figure: Figure, result: xr.Dataset) -> None:
     places = _largest_places(result, game["place"])
     lead = int(len(runs) > 1)
     panels = [panel for panel in game["panels"] if _says_something(panel, result, lead)]
-    dated = "date" in result.coords and not np.isnat(result.date.values).any()
+    dated = is_dated(result)
 
     columns = len(detailed) * len(places)
     figure.set_size_inches(2.2 + max(2.9 * columns, 4.8), 0.7 + 1.9 * (len(panels) + lead))
@@ -154,6 +154,10 @@ def _title(run: str | None, dimension: str | None, place: Any) -> str:
 
 def own_times(run: xr.Dataset) -> xr.Dataset:
     return run.isel(time=run.infected.notnull().values)
+
+
+def is_dated(result: xr.Dataset) -> bool:
+    return "date" in result.coords and not np.isnat(result.date.values).any()
 
 
 def clock(run: xr.Dataset, dated: bool) -> np.ndarray:

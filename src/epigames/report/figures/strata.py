@@ -8,8 +8,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure, SubFigure
 
-from epigames.report.figures.run import clock, label_clock, own_times
+from epigames.report import people
+from epigames.report.figures.run import clock, is_dated, label_clock, own_times
 from epigames.report.figures.style import pen, wrapped
+from epigames.report.tables.brief import briefing_in
 
 COLUMNS, MOST_PANELS, MOST_RUNS, MOST_CHOICES = 6, 24, 6, 2
 
@@ -19,9 +21,11 @@ Curves = dict[str, tuple[np.ndarray, xr.DataArray]]
 
 def draw_strata(figure: Figure, result: xr.Dataset) -> None:
     result = result if "run" in result.dims else result.expand_dims(run=["baseline"])
-    dated = "date" in result.coords and not np.isnat(result.date.values).any()
+    dated = is_dated(result)
     runs = {str(name): own_times(result.sel(run=name)) for name in result.run.values[:MOST_RUNS]}
-    quantities = {"Share infected": result.infected_by_stratum} | _choices(result)
+    size, briefing = people.population(result), briefing_in(result)
+    quantities = _rates(result, "infected", *([briefing["load"]] if briefing else ()))
+    quantities |= _outputs(result, briefing) | _choices(result)
     count = result.sizes["stratum"]
     rows = math.ceil(count / COLUMNS) if count <= MOST_PANELS else 2
     heights = [2.6, *[0.7 + 1.25 * rows] * len(quantities)]
@@ -32,14 +36,16 @@ def draw_strata(figure: Figure, result: xr.Dataset) -> None:
 
     infected, reproduction, totals = top.subplots(1, 3, width_ratios=[2, 2, 3])
     for index, (name, run) in enumerate(runs.items()):
-        infected.plot(clock(run, dated), run.infected, label=name, **pen(index))
+        scale = 1 if size is None else float(people.population(run))
+        infected.plot(clock(run, dated), scale * run.infected, label=name, **pen(index))
         known = np.isfinite(run.reproduction_number.values)
         reproduction.plot(clock(run, dated)[known], run.reproduction_number[known], **pen(index))
         dots = pen(index) | {"linestyle": "", "marker": "osD^vP"[index], "ms": 4}
         totals.plot(run.stratum, run.total_infections_by_stratum, **dots)
+    infected.yaxis.set_major_formatter("{x:,.10g}")
     reproduction.axhline(1, color="black", linewidth=0.6)
     for axes, title in (
-        (infected, "Share infected, of all"),
+        (infected, "Share infected, of all" if size is None else "People infected"),
         (reproduction, "Reproduction number"),
     ):
         axes.set(title=title, ylim=(0, None))
@@ -56,6 +62,19 @@ def draw_strata(figure: Figure, result: xr.Dataset) -> None:
         (_draw_panels if count <= MOST_PANELS else _draw_map)(block, curves, dated)
 
 
+def _rates(result: xr.Dataset, *names: str) -> dict[str, xr.DataArray]:
+    """Shares of each stratum, per 100,000 where the strata are people."""
+    each = [result[f"{name}_by_stratum"] for name in names]
+    if people.population(result) is None:
+        return {one.attrs["long_name"]: one for one in each}
+    return {f"{one.attrs['label']} per 100,000": people.PER * one for one in each}
+
+
+def _outputs(result: xr.Dataset, briefing: dict[str, Any]) -> dict[str, xr.DataArray]:
+    each = [result[f"{briefing['behaviour']}_by_stratum"]] if briefing else []
+    return {one.attrs["long_name"]: one for one in each}
+
+
 def _draw_panels(block: SubFigure, curves: Curves, dated: bool) -> None:
     names = next(iter(curves.values()))[1].stratum.values
     rows = math.ceil(len(names) / COLUMNS)
@@ -68,6 +87,7 @@ def _draw_panels(block: SubFigure, curves: Curves, dated: bool) -> None:
         if place >= len(names) - columns:
             label_clock(axes, dated)
             axes.tick_params("x", labelbottom=True, labelsize=7 if dated else 9)
+    panels[0].yaxis.set_major_formatter("{x:,.10g}")
     panels[0].set_ylim(bottom=-0.02 * panels[0].get_ylim()[1])
     for axes in panels[len(names) :]:
         axes.remove()

@@ -37,6 +37,28 @@ def comparison(result: xr.Dataset) -> Table:
     return Table(["outcome", "unit", "key", *result.run.values.tolist()], rows)
 
 
+def intervals(result: xr.Dataset) -> Table:
+    """The baseline's interval, and that of each variant's difference from it."""
+    shown, rows = people.in_people(result), []
+    for name in metric_names(result):
+        metric, draws = shown[name], result.outcome_by_draw.sel(metric=name)
+        (label, unit), baseline = heading(metric), draws.isel(run=0, drop=True)
+        if people.is_in_people(metric):
+            draws = draws * people.population(result)
+        elif metric.attrs["scale"] == "relative" and result.sizes["run"] > 1:
+            unit, draws = "first run = 100", 100 * draws / baseline
+        values = draws.transpose("run", "draw").values
+        ends = np.quantile([values[0], *(values[1:] - values[0])], [0.05, 0.95], axis=1).T
+        cells = [
+            " to ".join("+" * bool(run and end > 0) + written(metric, end) for end in pair)
+            for run, pair in enumerate(ends)
+        ]
+        rows.append([label, unit, *cells])
+    first, *others = result.run.values.tolist()
+    header = ["outcome", "unit", first, *(f"change with {name}" for name in others)]
+    return Table(header, rows, f"90% intervals, over {result.sizes['draw']:,} draws")
+
+
 def by_stratum(result: xr.Dataset, names: list[str]) -> Table:
     """Some metrics, with a row for each stratum and run. What is counted is per 100,000."""
     each, columns = stratum_metrics(result), {}

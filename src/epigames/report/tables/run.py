@@ -1,11 +1,13 @@
 """A run as tables."""
 
-import json
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
+from epigames.report import people
 from epigames.report.tables import outcomes
+from epigames.report.tables.brief import Brief, briefing_in
 from epigames.report.tables.common import (
     Shown,
     Table,
@@ -20,19 +22,63 @@ from epigames.report.tables.common import (
 def shown_runs(result: xr.Dataset) -> Shown:
     def csv() -> dict[str, Any]:
         files = {"trajectories.csv": tidy_frames(result), "metrics.csv": [metrics_frame(result)]}
+        if people.population(result) is not None:
+            files["people.csv"] = [_people_frame(result)]
+        if "draw" in result.dims:
+            bands = result[["outcome_band", "difference_band"]].rename(
+                outcome_band="value", difference_band="difference"
+            )
+            files["intervals.csv"] = [
+                bands.to_dataframe(["run", "metric", "quantile"]).reset_index()
+            ]
         if "stratum" in result.dims:
             each = metrics_frame(stratum_metrics(result).transpose("stratum", ...))
             files["strata.csv"] = [each.dropna(subset="peak_infected")]
         return files
 
     tables = [outcomes.comparison(result), *strata_tables(result)]
-    return Shown(tables, lambda: {"runs": runs_json(result)}, csv)
+    findings = []
+    if brief := Brief.of(result):
+        findings = [f"{name}. {sentence}" for name, sentence in brief.variants()]
+        findings += filter(None, [brief.by_themselves(), brief.sureness()])
+    elif "draw" in result.dims:
+        tables.insert(1, outcomes.intervals(result))
+    return Shown(tables, lambda: _document(result), csv, findings)
+
+
+def _people_frame(result: xr.Dataset) -> pd.DataFrame:
+    """The curves that count something, for the whole population: a column each."""
+    counts = result.filter_by_attrs(role="count").drop_dims("stratum", errors="ignore")
+    frame = (counts * people.population(result)).to_dataframe(["run", "time"])
+    frame = frame.dropna(subset="infected").reset_index().rename(columns={"time": "day"})
+    if "date" in frame:
+        frame.insert(2, "date", frame.pop("date").dt.strftime("%Y-%m-%d"))
+    return frame
+
+
+def _document(result: xr.Dataset) -> dict[str, Any]:
+    runs, more = runs_json(result), {}
+    if "draw" in result.dims:
+        more["draws"] = {
+            "count": result.sizes["draw"],
+            "from": result.attrs["drawn_from"],
+            "seed": result.attrs["seed"],
+        }
+        for name, metrics in runs.items():
+            for key, band in {
+                "quantiles": "outcome_band",
+                "differences": "difference_band",
+            }.items():
+                metrics[key] = result[band].sel(run=name).to_pandas().rename(index=str).to_dict()
+    if "outcome_fixed_behaviour" in result:
+        more["fixed_behaviour"] = result.outcome_fixed_behaviour.to_pandas().to_dict()
+    return {"runs": runs} | more
 
 
 def strata_tables(result: xr.Dataset) -> list[Table]:
     if "stratum" not in result.dims:
         return []
-    briefing = json.loads(result.attrs.get("figure", "{}")).get("briefing")
+    briefing = briefing_in(result)
     names = briefing["metrics"] if briefing else metric_names(stratum_metrics(result))
     names = [name for name in names if result[name].attrs.get("scale") != "relative"]
     return [outcomes.by_stratum(result, list(dict.fromkeys(["total_infections", *names])))]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from epigames.report import people
@@ -33,6 +34,14 @@ def shown_stress(result: xr.Dataset, is_fitted: bool) -> Shown:
         table = frame.assign(
             **{n: (frame[n] * people.population(result)).map(people.count) for n in names[:3]}
         )
+        sentences = [
+            f"{sentence} In {metric.attrs['unit']}, the difference is {people.count(given)}."
+            if np.isfinite(given)
+            else sentence
+            for sentence, given in zip(
+                sentences, result.difference.values * people.population(result), strict=True
+            )
+        ]
     caption = metric.attrs.get("long_name", "")
     return Shown(
         [Table.of(table, caption)], lambda: document, lambda: {"stress.csv": [frame]}, sentences

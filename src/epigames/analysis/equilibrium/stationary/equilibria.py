@@ -77,7 +77,9 @@ def equilibria(
     if vary:
         result = result.merge(regimes.described(survey, grid, found))
         if failed := int((result.regime == regimes.NONE_CERTIFIED).sum()):
-            notes.append(f"At {failed:,} of {grid.size:,} points no equilibrium was certified.")
+            notes.append(
+                f"Warning: At {failed:,} of {grid.size:,} points no equilibrium was certified."
+            )
     heading = f"{'Logit' if logit else 'Nash'} equilibria of"
     stamp = results.stamp("equilibria", scenario, heading, notes)
     return result.assign_attrs(stamp, figure=figure_description(game))

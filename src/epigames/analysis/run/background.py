@@ -1,0 +1,99 @@
+"""What a brief needs beyond the runs: what sets each apart, what was assumed, and a yardstick."""
+
+import json
+import operator
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epigames.analysis import results
+from epigames.analysis.run.metrics import evaluate
+from epigames.model.domains import plain
+from epigames.model.strata.strata import unlabelled
+from epigames.scenario.changes import same
+from epigames.scenario.scenario import Scenario
+from epigames.scenario.schema import OWN_TABLES
+from epigames.scenario.triggers import values_of
+from epigames.scenario.writing import toml_value
+
+
+def background(scenario: Scenario) -> tuple[xr.Dataset, list[str]]:
+    """The variables and attributes to add to a comparison, and notes."""
+    baseline, runs = scenario.baseline(), scenario.runs()
+    described = {name: _described(run, baseline) for name, run in runs.items()}
+    about = {"runs": described, "assumptions": list(_assumptions(baseline))}
+    found, notes = xr.Dataset(attrs={"background": json.dumps(about)}), []
+    if len({(run["start"], run["days"]) for run in runs.values()}) > 1:
+        notes.append("Warning: The runs cover different days, so their totals are not comparable.")
+    if baseline["learning.rule"] != "none":
+        batch, names = (
+            evaluate(baseline.set(rule="none").problem(), {}),
+            results.metric_names(baseline.game),
+        )
+        if reason := batch.failure[0]:
+            return found, [*notes, f"With fixed behaviour the baseline fails. {reason}"]
+        values = [batch.metrics[name].item() for name in names]
+        found["outcome_fixed_behaviour"] = xr.DataArray(values, {"metric": names})
+    return found, notes
+
+
+def _described(run: Scenario, baseline: Scenario) -> dict[str, Any]:
+    """Its own title, settings and changes. The baseline's settings are the assumptions."""
+    theirs, is_baseline = baseline.settings, run is baseline
+    own = {
+        key: value
+        for key, value in run.settings.items()
+        if key not in ("title", *OWN_TABLES) and not same(value, theirs.get(key))
+    }
+    settings = _assignments(own)
+    for table, words in {"series": "follows a series", "cycle": "follows a yearly cycle"}.items():
+        if is_baseline or toml_value(run[table] or {}) != toml_value(baseline[table] or {}):
+            settings += [f"{_short(key)} {words}" for key in run[table] or ()]
+            settings += [f"no {table}"] * (not is_baseline and not run[table])
+    if is_baseline or toml_value(run["trigger"] or ()) != toml_value(baseline["trigger"] or ()):
+        settings += [
+            f"{', '.join(_assignments(values_of(t)))} once {t['quantity']} passes {t['on']:g}"
+            for t in run["trigger"] or ()
+        ] or ["no trigger"] * (not is_baseline)
+    if toml_value(run["strata"] or {}) != toml_value(baseline["strata"] or {}):
+        settings.append("other strata")
+    changes = [
+        {
+            "day": change.day(run["start"]),
+            "sets": ", ".join(_assignments(change.values)) or "behaviour starts over",
+            "restores": all(same(value, run[key]) for key, value in change.values.items()),
+        }
+        for change in run["change"] or ()
+    ]
+    changes.sort(key=operator.itemgetter("day"))
+    title = run["title"] if run["title"] != baseline["title"] else None
+    return {"title": title, "settings": settings, "changes": changes}
+
+
+def _assumptions(baseline: Scenario) -> Iterator[list[str]]:
+    """For each setting: its name, value, uncertain range and meaning."""
+    declared, ranges = baseline.schema.declarations, baseline["uncertainty"] or {}
+    for key, value in baseline.settings.items():
+        if key in declared and "." in key and value is not None:
+            spans = [
+                f"{low:g} to {high:g}" + f" for {name.partition('@')[2]}" * ("@" in name)
+                for name, (low, high) in ranges.items()
+                if unlabelled(name) == key and not baseline["posterior"]
+            ]
+            yield [_short(key), _written(value), "; ".join(spans), declared[key].meaning]
+
+
+def _assignments(values: Mapping[str, Any]) -> list[str]:
+    return [f"{_short(key)} = {_written(value)}" for key, value in values.items()]
+
+
+def _short(key: str) -> str:
+    return key.removeprefix("parameters.").removeprefix("learning.")
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, np.ndarray) and value.ndim == 1:
+        return f"[{', '.join(map(_written, plain(value)))}]"
+    return f"{value:.4g}" if isinstance(value, float) else toml_value(value).strip('"')

@@ -1,0 +1,122 @@
+"""Every run of a comparison again at each draw of its uncertain settings: the same for all."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from epigames.analysis import results, uncertainty
+from epigames.analysis.run.metrics import Batch, Followed, evaluate
+from epigames.analysis.uncertainty import Columns
+from epigames.engine.batching import take
+from epigames.errors import InputError, shown, within
+from epigames.model.domains import Count, checked
+from epigames.model.outputs import briefing_of
+from epigames.scenario.scenario import Scenario
+
+DRAWS = 256
+QUANTILES = (0.05, 0.5, 0.95)
+FEWEST_LEFT = 0.5  # of the draws. Those that run are no fair sample once most have failed.
+MOST_TIMES = 400
+
+
+def count_of(scenario: Scenario, draws: int | None, is_crowd: bool) -> int:
+    """How many draws a comparison takes."""
+    applies = _is_uncertain(scenario) and not is_crowd
+    if draws is None or draws == 0:
+        return DRAWS * (applies and draws is None)
+    if not applies:
+        raise InputError("--draws needs [uncertainty] or [posterior], and no crowd. Leave it out.")
+    return checked("draws", draws, Count(20, 100_000))
+
+
+def unused(scenario: Scenario) -> list[str]:
+    """For a comparison without draws: whether the scenario seems to ask for some."""
+    if _is_uncertain(scenario):
+        return ["Warning: A crowd's bands show chance alone, and not the uncertain settings."]
+    if any(map(_is_uncertain, scenario.variants.values())):
+        return ["Warning: There are no intervals, as the baseline has no [uncertainty]."]
+    return []
+
+
+def _is_uncertain(scenario: Scenario) -> bool:
+    return bool(scenario["uncertainty"] or scenario["posterior"])
+
+
+def intervals(
+    scenario: Scenario, result: xr.Dataset, count: int, seed: int, done: Callable[[], None]
+) -> tuple[xr.Dataset, list[str]]:
+    """The variables to add to the comparison `result`, and notes. `done` follows each run."""
+    baseline, batches, courses = scenario.baseline(), {}, []
+    briefing = briefing_of(scenario.game)
+    quantity = briefing.load if briefing else "infected"
+    try:
+        draws = uncertainty.drawn(baseline, count, seed)
+        for name, side in scenario.runs().items():
+            days = _thinned(result.infected.sel(run=name).dropna("time").time.values)
+            with within(f"Run {shown(name)}"):
+                batches[name] = batch = _at_draws(draws, baseline, side, quantity, days)
+            courses.append(xr.DataArray(batch.course, {"time": days}, ("draw", "time")))
+            done()
+    except InputError as error:  # the runs themselves are sound, and should not be lost
+        return xr.Dataset(), [f"Warning: There are no intervals. {error}"]
+
+    reasons = [
+        max(failures) for failures in zip(*(b.failure for b in batches.values()), strict=True)
+    ]
+    kept, notes = np.array(reasons) == "", _notes(scenario, reasons)
+    if kept.mean() < FEWEST_LEFT:
+        return xr.Dataset(), [*notes, "Warning: So few draws are left that there are no intervals."]
+    names = results.metric_names(scenario.game)
+    outcome = xr.DataArray(
+        [np.column_stack([batch.metrics[n][kept] for n in names]) for batch in batches.values()],
+        {"run": list(batches), "draw": np.flatnonzero(kept), "metric": names},
+    )
+    bands = [
+        course[kept].quantile(QUANTILES, "draw").reindex(time=result.time) for course in courses
+    ]
+    found = {
+        "outcome_by_draw": outcome,
+        "outcome_band": outcome.quantile(QUANTILES, "draw"),
+        "difference_band": (outcome - outcome.isel(run=0, drop=True)).quantile(QUANTILES, "draw"),
+        f"{quantity}_band": xr.concat(bands, "run").drop_vars("date", errors="ignore"),
+    }
+    drawn = ", ".join(key.removeprefix("parameters.") for key in draws)
+    source = "posterior" if baseline["posterior"] else "uncertainty"
+    attributes = {"drawn": drawn, "drawn_from": source, "seed": seed}
+    return xr.Dataset(found, attrs=attributes).transpose("run", ...), notes
+
+
+def _thinned(days: np.ndarray) -> np.ndarray:
+    return np.unique([*days[:: math.ceil(len(days) / MOST_TIMES)], days[-1]])
+
+
+def _at_draws(
+    draws: Columns, baseline: Scenario, side: Scenario, quantity: str, days: np.ndarray
+) -> Batch:
+    problem, columns = uncertainty.problem_at(draws, baseline, side)
+    # The days were rounded, and a hair too late would be the next step.
+    late = 0 if side["step"] == "adaptive" else side["step"] / 2
+    ticks = np.minimum([problem.stepper.tick(day - late) for day in days], problem.end)
+    batch = evaluate(problem, columns, followed=Followed(quantity, ticks))
+    rows = np.arange(len(next(iter(draws.values())))) % len(batch.failure)  # one, if none reach it
+    return take(rows, batch)
+
+
+def _notes(scenario: Scenario, reasons: list[str]) -> list[str]:
+    baseline = scenario.baseline()
+    notes = uncertainty.warnings(baseline)
+    notes += [
+        f"Warning: {count} of {len(reasons)} draws fail, and are left out of the intervals. {why}"
+        for why, count in Counter(filter(None, reasons)).most_common(3)
+    ]
+    if baseline["posterior"] and baseline["uncertainty"]:
+        notes.append("Warning: The draws are those of [posterior], so [uncertainty] is not used.")
+    for name, variant in scenario.variants.items():
+        if variant["uncertainty"] != baseline["uncertainty"]:
+            notes.append(f"Warning: {name} has ranges of its own, but takes the baseline's draws.")
+        if unshared := uncertainty.unshared_scales(baseline, variant):
+            notes.append(f"Warning: The draws of {', '.join(unshared)} do not reach {name}.")
+    return notes

@@ -1,0 +1,143 @@
+"""The figure of a brief: the load against the capacity, and who changes what they do."""
+
+import json
+import math
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from epigames.report import people
+from epigames.report.figures.run import clock, is_dated, label_clock, own_times
+from epigames.report.figures.style import COLOURS, pen, wrapped
+from epigames.report.tables.brief import briefing_in
+
+MOST_RUNS, MOST_BANDS, MOST_DATES, MOST_BARS, MOST_LABELS = len(COLOURS), 4, 6, 24, 18
+
+
+def draw_brief(figure: Figure, result: xr.Dataset) -> None:
+    figure.set_size_inches(12, 2.7)
+    load, behaviour = figure.subplots(1, 2, width_ratios=[5, 3])
+    draw_load(load, result)
+    _mark_changes(load, result)
+    _draw_behaviour(behaviour, result)
+    entries = zip(*load.get_legend_handles_labels(), strict=True)
+    handles, labels = zip(
+        *sorted(entries, key=lambda entry: entry[1].startswith("capacity")), strict=True
+    )
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=min(len(labels), 5), fontsize=9
+    )
+
+
+def draw_load(axes: Axes, result: xr.Dataset) -> None:
+    briefing = briefing_in(result)
+    dated, runs = is_dated(result), _runs(result)
+    capacities: list[np.ndarray] = []
+    for index, (name, run) in enumerate(runs.items()):
+        times, scale = clock(run, dated), _scale(run)
+        axes.plot(times, scale * run[briefing["load"]], label=f" {wrapped(name)}", **pen(index))
+        if (band := run.get(f"{briefing['load']}_band")) is not None and len(runs) <= MOST_BANDS:
+            known = band[0].notnull().values
+            low, _, high = scale * band.values[:, known]
+            axes.fill_between(times[known], low, high, color=COLOURS[index], alpha=0.13, lw=0)
+        capacity = scale * run[briefing["capacity"]].values
+        if not any(np.array_equal(capacity, other) for other in capacities):
+            label = f"capacity in {wrapped(name)}" if capacities else "capacity"
+            colour = COLOURS[index] if capacities else "black"
+            axes.step(times, capacity, where="post", color=colour, linewidth=1, label=label)
+            capacities.append(capacity)
+    has_bands = f"{briefing['load']}_band" in result and len(runs) <= MOST_BANDS
+    axes.set(
+        ylim=(0, None), ylabel="per 100,000" if people.population(result) is None else "people"
+    )
+    axes.set_title(
+        f"{result[briefing['load']].attrs['label']}, against capacity"
+        + "; bands hold 90% of draws" * has_bands,
+        loc="left",
+    )
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: people.count(value)))
+    label_clock(axes, dated)
+    axes.set_xlabel("" if dated else "Day")
+
+
+def _mark_changes(axes: Axes, result: xr.Dataset) -> None:
+    about, dated, marks = json.loads(result.attrs["background"])["runs"], is_dated(result), {}
+    for name, run in _runs(result).items():
+        for day in (change["day"] for change in about[name]["changes"]):
+            place = run.date.values[0] + np.timedelta64(round(day * 24), "h") if dated else day
+            marks[place] = people.date_of(day, run)
+    span, last = np.ptp(axes.get_xlim()), -math.inf
+    for place, label in sorted(marks.items()):
+        axes.axvline(place, color="#555555", linestyle=":", linewidth=1)
+        if (at := axes.convert_xunits(place)) - last > span / 40 and len(marks) <= 3 * MOST_DATES:
+            where = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
+            style = {"rotation": 90, "ha": "right", "va": "top", "fontsize": 8, "color": "#333333"}
+            axes.annotate(label, (at, 1), (-1, -1), **where, **style)  # type: ignore[arg-type]
+            last = at
+
+
+def _draw_behaviour(axes: Axes, result: xr.Dataset) -> None:
+    briefing = briefing_in(result)
+    runs, total = _runs(result), briefing["behaviour_total"]
+    if "stratum" not in result.dims or not total:
+        for index, run in enumerate(runs.values()):
+            axes.plot(clock(run, is_dated(result)), run[briefing["behaviour"]], **pen(index))
+        axes.set_title(result[briefing["behaviour"]].attrs["long_name"], loc="left")
+        label_clock(axes, is_dated(result))
+        return
+    count, width = result.sizes["stratum"], 0.85 / len(runs)
+    places = np.arange(count)
+    for index, run in enumerate(runs.values()):
+        values = run[f"{total}_by_stratum"].values
+        if count * len(runs) <= MOST_BARS:
+            shift = (index - (len(runs) - 1) / 2) * width
+            bars = axes.bar(places + shift, values, 0.92 * width, color=COLOURS[index])
+            axes.bar_label(bars, fmt=people.count, fontsize=8 if count * len(runs) <= 12 else 6)
+        else:
+            axes.plot(places, values, marker="o", ms=3, **pen(index))
+    every = math.ceil(count / MOST_LABELS)
+    axes.set_xticks(places[::every], result.stratum.values[::every], rotation=60 * (count > 5))
+    axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
+    axes.set_title(f"{result[total].attrs['long_name']}, by group", loc="left")
+    axes.grid(visible=False, axis="x")
+
+
+def brief_description(result: xr.Dataset) -> str:
+    """What the figure shows, for a reader who cannot see it."""
+    briefing = briefing_in(result)
+    unit, peaks, habits = "per 100,000" if people.population(result) is None else "people", [], []
+    for name, run in _runs(result).items():
+        load, capacity = (_scale(run) * run[briefing[part]].values for part in ("load", "capacity"))
+        top, over = load.argmax(), np.diff(run.time.values) @ (load > capacity)[:-1]
+        peaks.append(
+            f"In {name} it peaks near {people.count(load[top])} {unit} on "
+            f"{people.date_of(run.time[top].item(), run)}, when the capacity is "
+            f"{people.count(capacity[top])}, and is over capacity for {over:.0f} days."
+        )
+        if (each := run.get(f"{briefing['behaviour_total']}_by_stratum")) is not None:
+            least, most = (
+                each.isel(stratum=i) for i in (each.argmin("stratum"), each.argmax("stratum"))
+            )
+            habits.append(
+                f"In {name} from {people.count(least.item())} for {least.stratum.item()} to "
+                f"{people.count(most.item())} for {most.stratum.item()}."
+            )
+    left = (
+        f"Left, a line chart: {result[briefing['load']].attrs['label'].lower()}, against capacity."
+    )
+    right = (
+        result[briefing["behaviour_total" if habits else "behaviour"]].attrs["long_name"].lower()
+    )
+    return " ".join([left, *peaks, f"Right: {right}.", *habits])
+
+
+def _runs(result: xr.Dataset) -> dict[str, xr.Dataset]:
+    return {str(name): own_times(result.sel(run=name)) for name in result.run.values[:MOST_RUNS]}
+
+
+def _scale(run: xr.Dataset) -> float:
+    size = people.population(run)
+    return people.PER if size is None else float(size)
