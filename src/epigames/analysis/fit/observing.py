@@ -14,7 +14,8 @@ from epigames.engine.batching import compiled
 from epigames.engine.dynamics import Model, SocialState
 from epigames.engine.loop import Legs, run
 from epigames.engine.problem import Problem
-from epigames.engine.tally import any_fault
+from epigames.engine.steppers import Fixed
+from epigames.engine.tally import Tally, any_fault
 from epigames.model.parameters import table
 
 BACKGROUND = 0.05  # expected in every period, so that one stray count rules nothing out
@@ -64,6 +65,20 @@ class Observer(eqx.Module):
         else:
             terms = jax.scipy.stats.norm.logpdf(y, mean, numbers["noise"])
         return jnp.sum(jnp.where(jnp.isnan(self.observed), 0, terms))
+
+
+class OneStep(Fixed):
+    """For legs of one step or none, when no totals are wanted.
+
+    The loop has just checked this state. Without a loop inside the leg, the compiler computes the
+    flows once for the check, the record and the step, which makes `community` three times as fast.
+    """
+
+    def advance(
+        self, model: Model, state: SocialState, tally: Tally, start: Array, end: Array
+    ) -> tuple[SocialState, Tally]:
+        following = model.advance(state, self.step)
+        return jax.tree.map(lambda a, b: jnp.where(start < end, a, b), following, state), tally
 
 
 class Setup(eqx.Module):
