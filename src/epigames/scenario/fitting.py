@@ -1,7 +1,7 @@
 """`[fit]`: which numbers are free, with their priors, and what was observed."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from epigames.data.series.series import Series
@@ -11,6 +11,8 @@ from epigames.model.domains import (
     POSITIVE,
     Choice,
     Count,
+    Flag,
+    ListOf,
     Number,
     Text,
     checked,
@@ -21,6 +23,7 @@ from epigames.scenario.scenario import Scenario
 from epigames.scenario.schema import check_keys, dotted
 from epigames.scenario.series import READING, series_in
 
+KEYS = ("priors", "priors_without_learning", "observe", "lead", "every", "model_error", "severity")
 LONGEST_DELAY = 90
 OBSERVING: dict[str, dict[str, tuple[Any, Number]]] = {
     "counts": {
@@ -40,13 +43,17 @@ OBSERVING: dict[str, dict[str, tuple[Any, Number]]] = {
 
 @dataclass(frozen=True)
 class Observation:
-    """One observed series, with its fixed `numbers`. Its free ones are among the priors."""
+    """One observed series, with its fixed `numbers`. Its free ones are among the priors.
+
+    An `optional` one is left out of a fit that has no series for it.
+    """
 
     name: str
     quantity: str
     kind: str
     numbers: Mapping[str, float]
     series: Series | None
+    optional: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,7 @@ class FitTable:
         priors: By full key; those of an observation as `observe.NAME.reporting` and so on.
         lead: Without a `start`, the days by which the run precedes the first counts.
         every: The days over which a daily series is gathered.
+        severity: The full keys of the settings that say how many infections lie behind a count.
     """
 
     priors: Mapping[str, Range]
@@ -64,13 +72,13 @@ class FitTable:
     lead: int
     every: int
     model_error: float
+    severity: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, scenario: Scenario) -> "FitTable":
         given = scenario["fit"] or {}
-        allowed = ("priors", "priors_without_learning", "observe", "lead", "every", "model_error")
         with within("[fit]"):
-            check_keys(given, allowed)
+            check_keys(given, KEYS)
             observed = given.get("observe")
             if not isinstance(observed, Mapping) or not observed:
                 raise InputError(
@@ -86,14 +94,25 @@ class FitTable:
             observations = tuple(
                 _observation(name, entry, priors) for name, entry in observed.items()
             )
-            if not priors:
-                raise InputError(
-                    "Nothing is free. Give priors, as [fit.priors] NAME = [low, high]."
-                )
             every = checked("every", given.get("every", "week"), Choice(("day", "week")))
             lead = checked("lead", given.get("lead", 30), Count(0, 1000))
             error = checked("model_error", given.get("model_error", 0.35), NONNEGATIVE)
-        return cls(priors, observations, lead, 7 if every == "week" else 1, error)
+            severity = _severity(scenario, given["severity"]) if "severity" in given else ()
+            return cls(priors, observations, lead, 7 if every == "week" else 1, error, severity)
+
+    def __post_init__(self) -> None:
+        if not self.priors:
+            raise InputError("Nothing is free. Give priors, as [fit.priors] NAME = [low, high].")
+
+    def observing(self, names: Collection[str]) -> "FitTable":
+        """With these observations alone, and without the priors of the others."""
+        others = [o for o in self.observations if o.name not in names]
+        theirs = {f"observe.{o.name}.{key}" for o in others for key in OBSERVING[o.kind]}
+        return replace(
+            self,
+            priors={key: prior for key, prior in self.priors.items() if key not in theirs},
+            observations=tuple(o for o in self.observations if o.name in names),
+        )
 
 
 def leaves(table: Any) -> dict[str, Any]:
@@ -114,13 +133,19 @@ def free_number(scenario: Scenario, name: str) -> tuple[str, Number]:
     return str(address), interval
 
 
+def _severity(scenario: Scenario, given: Any) -> tuple[str, ...]:
+    names = checked("severity", given, ListOf(Text()))
+    with within("severity"):
+        return tuple(str(scenario.address(name)) for name in names)
+
+
 def _observation(name: str, entry: Any, priors: dict[str, Range]) -> Observation:
     with within(f"observe.{checked('A name', name, Text())}"):
         if not isinstance(entry, Mapping):
             raise InputError("Give a table, [fit.observe.NAME].")
         kind = checked("kind", entry.get("kind", "counts"), Choice(tuple(OBSERVING)))
         reading = READING if "file" in entry else ["file"]
-        check_keys(entry, ("quantity", "stratum", "kind", *OBSERVING[kind], *reading))
+        check_keys(entry, ("quantity", "stratum", "kind", "optional", *OBSERVING[kind], *reading))
         numbers = {}
         for key, (default, interval) in OBSERVING[kind].items():
             value = entry.get(key, default)
@@ -133,4 +158,5 @@ def _observation(name: str, entry: Any, priors: dict[str, Range]) -> Observation
         if "stratum" in entry:
             quantity += "@" + checked("stratum", entry["stratum"], Text())
         series = series_in(entry) if "file" in entry else None
-        return Observation(name, quantity, kind, numbers, series)
+        optional = checked("optional", entry.get("optional", False), Flag())
+        return Observation(name, quantity, kind, numbers, series, optional)

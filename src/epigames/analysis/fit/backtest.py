@@ -20,7 +20,7 @@ from epigames.analysis.fit.periods import WEEK, Periods
 from epigames.analysis.fit.sampler.inference import RUNS
 from epigames.data.series.series import Series
 from epigames.engine.batching import Progress
-from epigames.errors import ComputationError, InputError
+from epigames.errors import WARNING, ComputationError, InputError
 from epigames.model.domains import SEED, Count, checked
 from epigames.scenario.scenario import Scenario
 
@@ -109,12 +109,12 @@ def backtest(
         "level": forecasts.QUANTILES,
         "date": ends.astype("datetime64[ms]"),
     }
-    notes = [*_warnings(converged, ends[chosen]), *scenario.source_notes(), *whole.periods[0].notes]
+    notes = [*_warnings(converged, ends[chosen]), *scenario.source_notes(), *whole.notes()]
     if scenario["change"]:
         notes.append("A forecast does not know of changes after its origin, fixed or fitted.")
     if "priors_without_learning" not in scenario["fit"]:
         notes.append(
-            "Fixed behaviour has the game's priors, of which some may then do nothing. "
+            f"{WARNING}Fixed behaviour has the game's priors, of which some may then do nothing. "
             "For a fair comparison, give [fit.priors_without_learning]."
         )
     attributes = results.stamp("backtest", scenario, notes=notes) | {

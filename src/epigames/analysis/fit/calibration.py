@@ -9,13 +9,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from epigames.analysis.fit.observing import Observer, Setup, scored
+from epigames.analysis.fit.observing import Observer, OneStep, Setup, scored
 from epigames.analysis.fit.periods import Periods, Report, gathered, onset
 from epigames.data.series.series import Series
 from epigames.engine.address import is_a_day
 from epigames.engine.batching import take
 from epigames.engine.loop import Legs
-from epigames.errors import InputError, unknown, within
+from epigames.errors import WARNING, InputError, unknown, within
 from epigames.model.strata.strata import unlabelled
 from epigames.model.strata.stratified import strata_of
 from epigames.scenario.fitting import FitTable, Observation
@@ -35,6 +35,7 @@ class Calibration:
         periods: Of each observation. The first's end with its last known value, and then go on
             for `ahead` weeks.
         adds_up: For each observation, whether a value is a sum over its period, and no mean.
+        left_out: The names of the optional observations that have no series.
         origin: In a backtest, the last date of which anything is known.
     """
 
@@ -46,9 +47,11 @@ class Calibration:
         ahead: int = 0,
         origin: datetime.date | None = None,
     ) -> None:
-        self.table, self.origin = FitTable.of(scenario), origin
+        table = FitTable.of(scenario)
+        series = series_by_name(table.observations, data)
+        self.table, self.origin = table.observing(series), origin
         self.observations, self.priors = self.table.observations, self.table.priors
-        series = series_by_name(self.observations, data)
+        self.left_out = [o.name for o in table.observations if o.name not in series]
         self.sources = [one.name for one in series.values() if one.name]
         self.adds_up = [o.kind == "counts" and _is_flow(scenario, o) for o in self.observations]
         reports = [series[observation.name].reports() for observation in self.observations]
@@ -95,6 +98,17 @@ class Calibration:
         names = " and ".join(observation.name for observation in self.observations)
         return f"{names} ({'; '.join(dict.fromkeys(self.sources))})" if self.sources else names
 
+    def notes(self) -> list[str]:
+        """What was guessed or left out of each series, under its name."""
+        notes = [f"observe.{name} has no series, and is left out." for name in self.left_out]
+        for observation, periods in zip(self.observations, self.periods, strict=True):
+            notes += [
+                f"{WARNING * note.startswith(WARNING)}{observation.name}: "
+                + note.removeprefix(WARNING)
+                for note in periods.notes
+            ]
+        return notes
+
     def at(self, point: np.ndarray) -> Scenario:
         """The scenario at one point of the cube."""
         values = self.values(point).items()
@@ -140,7 +154,8 @@ class Calibration:
         inside = self._day(periods.ends) >= periods.lengths - 1
         if early := np.nansum(np.abs(periods.values[~inside])) * is_count:
             periods.notes.append(
-                f"{early:g} counts are left out, as their periods begin before day 0, {self.start}."
+                f"{WARNING}{early:g} counts are left out, as their periods begin before day 0, "
+                f"{self.start}."
             )
         if np.isfinite(periods.values[inside]).sum() >= LEAST_PERIODS:
             return periods.only(inside)
@@ -190,22 +205,40 @@ class Calibration:
                 )
             )
         ticks = np.minimum(ticks, ticks[self.days * per_day])  # so the padding takes no steps
-        problem = dataclasses.replace(problem, end=ticks[-1])
+        stepper = problem.stepper if step == "adaptive" else OneStep(step)
+        problem = dataclasses.replace(problem, end=ticks[-1], stepper=stepper)
         return Setup(problem, Legs.between(ticks), tuple(observers), per_day, step == "adaptive")
 
 
 def series_by_name(observations: tuple[Observation, ...], data: Any) -> dict[str, Series]:
-    """Each observation's series: from `data`, where one alone is the first's, or its file."""
-    alone = {} if data is None else {observations[0].name: data}
-    given = data if isinstance(data, Mapping) else alone
+    """Each observation's series: from `data`, where one alone is the first's, or its file.
+
+    Optional observations that have none are left out.
+    """
+    first, *others = observations
+    open_names = [first.name, *(o.name for o in others if o.series is None)]
+    naming = (
+        f"--data FILE with --observe NAME=COLUMN, where NAME is {' or '.join(open_names)} (from "
+        f'Python, data={{"{first.name}": series}})'
+    )
+    if data is not None and not isinstance(data, Mapping):
+        if first.optional and len(open_names) > 1:
+            raise InputError(f"It is not clear what the series counts. Give {naming}.")
+        data = {first.name: data}
+    given = data or {}
     for name in set(given) - {observation.name for observation in observations}:
         raise unknown("observation", name, (observation.name for observation in observations))
-    series = {o.name: given.get(o.name, o.series) for o in observations}
+    wanted = [o for o in observations if o.name in given or o.series or not o.optional]
+    series = {o.name: given.get(o.name, o.series) for o in wanted}
+    trying = "To try a fit without data, give `epigames fit` --simulate."
+    if not series:
+        raise InputError(f"No observation has a series. Give {naming}. {trying}")
     for name, one in series.items():
         if not isinstance(one, Series):
+            option = f" with --observe {name}=COLUMN" * bool(others)
             raise InputError(
-                f"observe.{name} has no series. Give --data FILE (from Python, `data`), or a "
-                "`file` in that table. To try a fit without data, give `epigames fit` --simulate."
+                f"observe.{name} has no series. Give --data FILE{option} (from Python, `data`), "
+                f"or a `file` in that table. {trying}"
             )
         if all(value is None for _, value in one.reports()):
             raise InputError(f"All the values of observe.{name} are missing. Give other data.")

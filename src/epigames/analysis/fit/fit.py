@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from epigames.analysis import results
-from epigames.analysis.fit import forecasts, predictive
+from epigames.analysis.fit import assumptions, forecasts, predictive
 from epigames.analysis.fit.calibration import Calibration
 from epigames.analysis.fit.sampler.inference import INTERVAL, Posterior, infer
 from epigames.data.series.series import Series
 from epigames.engine.address import is_a_day
 from epigames.engine.batching import Progress
-from epigames.errors import ComputationError, InputError
+from epigames.errors import WARNING, ComputationError, InputError
 from epigames.model.domains import SEED, Count, Number, checked
 from epigames.scenario.scenario import Scenario, as_scenario
 from epigames.scenario.schema import OF_A_FIT
@@ -36,7 +36,8 @@ def fit(
     """Fit what the scenario's `[fit]` table leaves free.
 
     Args:
-        data: The series of the first observation, or several by name. Others come from their files.
+        data: The series of the first observation, or several by name. Others come from their
+            files, and optional ones that have none are left out.
         forecast: Weeks to forecast the first observation for, from its last known value on.
         effort: Scales the length of the sampling.
 
@@ -64,9 +65,12 @@ def fit(
         result["forecast"] = xr.DataArray(quantiles, labels)
         result.coords["target_end_date"] = "horizon", ends
     notes = [*_warnings(result, posterior), *scenario.source_notes(), *_notes(calibration, result)]
+    notes += assumptions.notes(calibration, posterior.best, population)
+    fitted = sized(_fitted(ahead, posterior, result.poor.any().item()), population)
     attributes = results.stamp("fit", scenario, notes=notes) | {
+        **({"population": population} if scenario.schema.names else {}),
         "title": f"Fit to {calibration.subject()}",
-        "fitted_scenario": _fitted(ahead, posterior, result.poor.any().item()).to_toml(),
+        "fitted_scenario": fitted.to_toml(),
         "log_likelihood": posterior.log_likelihood,
         "target": calibration.observations[0].name,
     }
@@ -76,6 +80,15 @@ def fit(
 def afresh(scenario: Scenario) -> Scenario:
     """Without the verdicts on an earlier fit, as the new one gets its own."""
     return as_scenario(scenario).set(dict.fromkeys(OF_A_FIT))
+
+
+def sized(scenario: Scenario, population: float) -> Scenario:
+    """With strata that add up to `population`, since results in people go by their sizes."""
+    if not (strata := scenario.settings.get("strata")):
+        return scenario
+    sizes = strata["sizes"] * population / strata["sizes"].sum()
+    # The matrices' direction is settled, and the same proportions give no cause to doubt it anew.
+    return scenario.set({"strata.sizes": sizes.tolist(), "strata.rows": strata["rows"]})
 
 
 def check_forecastable(calibration: Calibration) -> None:
@@ -160,9 +173,7 @@ def _warnings(result: xr.Dataset, posterior: Posterior) -> list[str]:
 
 
 def _notes(calibration: Calibration, result: xr.Dataset) -> list[str]:
-    notes = [f"Day 0 is {calibration.start}."]
-    for observation, periods in zip(calibration.observations, calibration.periods, strict=True):
-        notes += [f"{observation.name}: {note}" for note in periods.notes]
+    notes = [f"Day 0 is {calibration.start}.", *calibration.notes()]
     if "forecast" in result:
         origin = calibration.periods[0].ends[-1]
         notes.append(f"The forecast starts after {origin}, where the last known period ends.")
@@ -171,6 +182,7 @@ def _notes(calibration: Calibration, result: xr.Dataset) -> list[str]:
         "These press against a bound of their priors:": result.remark == "at a bound",
     }
     for lead, flagged in flags.items():
-        if flagged.any():
-            notes.append(f"{lead} {', '.join(result.parameter.values[flagged.values])}.")
+        if names := result.parameter.values[flagged.values].tolist():
+            matters = not all(name.endswith((".dispersion", ".noise")) for name in names)
+            notes.append(f"{WARNING * matters}{lead} {', '.join(names)}.")
     return notes

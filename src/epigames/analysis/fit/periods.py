@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from epigames.data.series.periods import Period
+from epigames.errors import WARNING
 
 SATURDAY = 5
 WEEK = np.timedelta64(7, "D")
@@ -56,11 +57,15 @@ def gathered(reports: Sequence[Report], every: int, adds_up: bool, is_count: boo
     if sum(map(len, groups)) < len(reports):
         notes.append("A first or last week that the data cover only in part is left out.")
     if unknown := np.isnan(totals).sum():
-        notes.append(f"{unknown} of {len(totals)} periods are not wholly known, and are left out.")
+        # One is the rule, as a running total's first value is never used.
+        notes.append(
+            f"{WARNING * int(unknown > 1)}{unknown} of {len(totals)} periods are not wholly known, "
+            "and are left out."
+        )
     if corrections := is_count and sum((value or 0) < 0 for _, value in reports):
         notes.append(
-            f"{corrections} negative corrections stay in their periods' totals; "
-            f"{negative.sum()} periods are then negative, and are left out."
+            f"{WARNING * bool(negative.any())}{corrections} negative corrections stay in their "
+            f"periods' totals; {negative.sum()} periods are then negative, and are left out."
         )
     return Periods(
         np.array([group[-1][0].last for group in groups], "datetime64[D]"),

@@ -6,7 +6,7 @@ import typer
 
 from epigames.cli import options, terminal
 from epigames.cli.request import Request
-from epigames.cli.table_options import DataFile, Effort, Location, Population, Reading
+from epigames.cli.table_options import DataFile, Effort, Location, Observe, Population, Reading
 
 FILES = ("forecasts.csv", "scores.csv")
 
@@ -16,6 +16,7 @@ def backtest(
     reading: Reading,
     population: Population,
     file: DataFile = None,
+    observe: Observe = None,
     origins: Annotated[
         int, typer.Option(metavar="N", help="How many forecast origins, at most.")
     ] = 6,
@@ -30,7 +31,7 @@ def backtest(
     from epigames.analysis.fit.backtest import backtest as run_backtest
     from epigames.report.tables.fit import shown_backtest
 
-    scenario, series = request.scenario, reading.observed(file)
+    scenario, (series, said) = request.scenario, reading.observed(file, observe)
     folder = request.folder("backtest", FILES)
     with terminal.progress("Backtesting") as progress, terminal.interruptible():
         result = run_backtest(
@@ -42,5 +43,4 @@ def backtest(
             seed=seed,
             progress=progress,
         )
-    said = series.notes if series else ()
     request.deliver(result, shown_backtest(result, location), folder, said=said)

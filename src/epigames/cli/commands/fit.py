@@ -1,12 +1,12 @@
 """`epigames fit`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from epigames.cli import options, terminal
 from epigames.cli.request import Request
-from epigames.cli.table_options import DataFile, Effort, Location, Population, Reading
+from epigames.cli.table_options import DataFile, Effort, Location, Observe, Population, Reading
 from epigames.errors import InputError
 
 FILES = ("fitted.toml", "posterior.toml", "fit.csv", "parameters.csv", "forecast.csv")
@@ -17,6 +17,7 @@ def fit(
     reading: Reading,
     population: Population,
     file: DataFile = None,
+    observe: Observe = None,
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Fit simulated data, to try it out.")
     ] = False,
@@ -28,6 +29,8 @@ def fit(
     """Fit a scenario's free parameters to data, with their posterior.
 
     Example: epigames fit first-wave --data deaths.csv --column deaths --population 8336817
+
+    Example: epigames fit community-fit --data city.csv --observe deaths=DIED --population 500000
     """
     from epigames.analysis.fit.fit import fit as run_fit
     from epigames.analysis.fit.synthetic import simulated
@@ -35,9 +38,8 @@ def fit(
     from epigames.report.tables.fit import shown_fit
     from epigames.scenario.posterior import fitted_files
 
-    series: Any
-    truth: dict[str, float]
-    scenario, series, truth = request.scenario, reading.observed(file), {}
+    truth: dict[str, float] = {}
+    scenario, (series, said) = request.scenario, reading.observed(file, observe)
     if simulate and file:
         raise InputError("--simulate makes its own data. Leave out --data.")
     if simulate:
@@ -56,5 +58,5 @@ def fit(
     if simulate:
         result.attrs["title"] += ", SIMULATED"
         result.attrs["notes"] += "\nThe data are simulated, at the priors' medians."
-    shown, said = shown_fit(result, location, list(truth.values())), series.notes if file else ()
+    shown = shown_fit(result, location, list(truth.values()))
     request.deliver(result, shown, folder, fitted_files(fitted_scenario(result)), said)
