@@ -4,6 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test test-long lint bench docs manual
 
 demo: .venv/.product
+	$(BIN)/epigames run stay-at-home
 	$(BIN)/epigames run vaccination-testing
 
 test: .venv/.tools

@@ -39,6 +39,7 @@ nav:
   - Start:
       - index.md
       - tutorial.md
+      - Planning: planning.md
       - choosing.md
       - limits.md
   - How to:
@@ -55,6 +56,7 @@ nav:
       - Reproduce the papers: differences.md
       - Write a game: own-game.md
   - Games:
+      - games/community.md
       - games/vaccination-testing.md
       - games/migration.md
       - games/protection.md

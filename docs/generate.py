@@ -1,4 +1,4 @@
-"""`make docs`: rewrite the parameter tables, the page of options, and the front figure."""
+"""`make docs`: rewrite the games' tables, the page of options, and the front figures."""
 
 import re
 from pathlib import Path
@@ -7,8 +7,11 @@ import typer
 from matplotlib.figure import Figure
 
 import epigames as eg
+from epigames.analysis.metric_words import words_of
+from epigames.analysis.results import metric_names
 from epigames.cli import app
 from epigames.games import GAMES
+from epigames.report.figures.brief import draw_brief
 from epigames.report.figures.plot import rendered
 from epigames.report.figures.style import pen
 from epigames.scenario.writing import toml_value
@@ -18,20 +21,34 @@ PAGES = DOCS / "games"
 
 
 def parameter_table(name: str) -> str:
+    settings = eg.Scenario(name).settings
     rows = ["| Parameter | Symbol | Default | Meaning | Allowed |", "|---|---|---|---|---|"]
     for key, p in GAMES[name].parameters().items():
-        default = "none" if p.default is None else f"`{toml_value(p.default)}`{' †' * p.assumed}"
+        value = settings[f"parameters.{key}"] if "strata" in settings else p.default
+        default = "none" if value is None else f"`{toml_value(value)}`{' †' * p.assumed}"
         rows.append(f"| `{key}` | {p.symbol} | {default} | {p.meaning} | {p.domain} |")
-    settings = eg.Scenario(name).settings
-    own = {key: value for key, value in settings.items() if not key.startswith("parameters.")}
+    own = {
+        k: v for k, v in settings.items() if not k.startswith(("parameters.", "strata", "open."))
+    }
     others = ", ".join(f"`{key} = {toml_value(value)}`" for key, value in sorted(own.items()))
     return "\n".join([*rows, "", f"Other defaults: {others}."])
 
 
+def metric_table(name: str) -> str:
+    rows = ["| Key | Label | Unit | Meaning |", "|---|---|---|---|"]
+    for key in metric_names(game := eg.Scenario(name).game):
+        words = words_of(key, game)
+        rows.append(f"| `{key}` | {words.label} | {words.unit} | {words.meaning} |")
+    return "\n".join(rows)
+
+
 def page(name: str) -> str:
+    def filled(block: re.Match[str]) -> str:
+        table = {"parameters": parameter_table, "metrics": metric_table}[block[1]]
+        return f"<!-- {block[1]} -->\n{table(name)}\n<!-- end -->"
+
     text = (PAGES / f"{name}.md").read_text(encoding="utf-8")
-    table = f"<!-- parameters -->\n{parameter_table(name)}\n<!-- end -->"
-    return re.sub(r"<!-- parameters -->.*<!-- end -->", lambda _: table, text, flags=re.DOTALL)
+    return re.sub(r"<!-- (parameters|metrics) -->.*?<!-- end -->", filled, text, flags=re.DOTALL)
 
 
 def options_page() -> str:
@@ -76,5 +93,7 @@ def draw_reacting(figure: Figure) -> None:
 if __name__ == "__main__":
     (DOCS / "options.md").write_text(options_page(), encoding="utf-8")
     (DOCS / "reacting.png").write_bytes(rendered(draw_reacting))
+    answer = eg.compare("stay-at-home")
+    (DOCS / "question.png").write_bytes(rendered(lambda figure: draw_brief(figure, answer)))
     for game in GAMES:
         (PAGES / f"{game}.md").write_text(page(game), encoding="utf-8")

@@ -22,7 +22,11 @@ def reference_cases(command):
     """Scenarios with results from a NumPy transcription that was made apart from this project."""
     cases = json.loads((ROOT / "tests/reference.json").read_text())["cases"]
     return [
-        pytest.param(case, id=f"{case['scenario']['game']}: {case['name']}")
+        pytest.param(
+            case,
+            id=f"{case['scenario']['game']}: {case['name']}",
+            marks=[pytest.mark.long] * (case["scenario"]["game"] == "community"),
+        )
         for case in cases
         if case["command"] == command
     ]

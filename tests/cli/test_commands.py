@@ -18,7 +18,7 @@ SHORT = ("--set", "days=20")
 def test_run_prints_the_three_peaks_and_writes_its_files(cli):
     code, out, _ = cli("run", "vaccination-testing", "--no-step-check")
     assert code == 0
-    assert out.splitlines()[2].split() == ["peak_infected", "0.384", "0.505", "0.089"]
+    assert out.splitlines()[2].split()[-4:] == ["peak_infected", "0.384", "0.505", "0.089"]
     folder = Path("results/vaccination-testing")
     assert f"Report: {folder / 'report.html'}" in out
     assert (folder / "figure.png").read_bytes().startswith(b"\x89PNG")

@@ -1,3 +1,4 @@
+import datetime
 import io
 import socket
 import sys
@@ -15,6 +16,7 @@ from epigames.games import GAMES
 from tests.explorer import browser
 from tests.explorer.browser import choose, enter, metric, part
 from tests.helpers import refusal
+from tests.wards import Wards
 
 expect.set_options(timeout=90_000)
 TITLE = "<img src=x onerror=alert(1)>"
@@ -141,6 +143,29 @@ def test_asking_whether_a_difference_survives_and_changing_the_game(visit, cli):
     expect(part(page, "verdict")).to_be_hidden()
 
 
+@pytest.mark.long
+@pytest.mark.skipif(not browser.CHROMIUM, reason="needs Chromium")
+def test_it_opens_on_the_community_with_real_measures_in_people_and_dates():
+    with browser.explorer() as url, browser.chromium() as chromium:
+        page = chromium.new_page()
+        page.goto(url)
+        expect(metric(page, "total_deaths")).to_have_text("4,822")  # as in the reference cases
+        expect(part(page, "measure day").locator("input")).to_have_value("2027-02-20")
+        choose(page, "measure", "Shut the schools")
+        enter(page, "measure end", "2027-04-21")
+        part(page, "add").click()
+        expect(metric(page, "total_deaths")).to_have_text("4,519")
+        expect(metric(page, "peak_day")).to_contain_text("Mar 2027")
+
+
+def test_a_measure_ends_in_what_would_have_held_without_it():
+    first = Visit("", Computed.of(eg.Scenario(Wards, change=[{"day": 2, "factor@young": 2}])))
+    scenario = first.with_measure({"factor@old": 0}, 4, datetime.date(2027, 1, 7)).now.scenario
+    factors = [scenario.values_on(day)["parameters.factor"].tolist() for day in (5, 6)]
+    assert factors == [[2, 0], [2, 1]]
+    assert "must end after it begins" in refusal(first.with_measure, {"factor": 0}, 4, 4)
+
+
 @pytest.mark.parametrize("game", GAMES)
 def test_every_slider_stays_within_its_declaration(game):
     scenario = eg.Scenario(game)
@@ -155,9 +180,8 @@ def test_every_slider_stays_within_its_declaration(game):
 def test_every_starting_point_has_a_page():
     starts = starting_points("herd", eg.load("herd"))
     assert set(starts) >= set(GAMES)
-    for scenario in (
-        s for points in starts.values() for label, s in points.items() if ":" not in label
-    ):
+    scenarios = [s for points in starts.values() for label, s in points.items() if ":" not in label]
+    for scenario in scenarios:
         Page(document := Document(), Visit("", Computed.of(scenario)), starts)
         assert "peak_infected" in document.select_one({"name": "headlines"}).text
 

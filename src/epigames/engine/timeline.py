@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import equinox as eqx
@@ -61,18 +61,26 @@ class Timeline(eqx.Module):
 
     @classmethod
     def of(
-        cls, model: Model, events: Sequence[Event], movable: bool, ready: Collection[str] = ()
+        cls,
+        model: Model,
+        events: Sequence[Event],
+        movable: bool,
+        ready: Mapping[str, tuple[int, ...]] = {},
     ) -> "Timeline":
         """The first event is the start of the run. `movable` prepares for days in any order.
 
-        Runs that change only the settings `ready` share compiled code, as rows are kept for them.
+        Runs that change only the settings `ready` share compiled code: each has rows kept for it,
+        of the shape given.
         """
         own, events = model.settings(), sorted(events, key=lambda event: event.number)
-        if ready := [name for name in ready if is_numeric(own.get(name))]:
+        if ready:
             events += [Event(-1, NEVER, NEVER, {})] * (-len(events) % ROWS_ROUNDED_TO)
         names = sorted({*ready, *(name for event in events for name in event.values)})
         columns = {name: [event.values.get(name, own[name]) for event in events] for name in names}
         sets = {name: _rows_that_set(name, events) for name in names}
+        for name, shape in ready.items():
+            columns[name][0] = np.broadcast_to(columns[name][0], shape)
+            sets[name] = np.array([np.broadcast_to(row, shape) for row in sets[name]])
         days, ticks = np.array([e.day for e in events]), np.array([e.tick for e in events])
         resets = np.array([event.reset_behaviour for event in events])
         starts, sources = _periods(np, days, ticks, sets)

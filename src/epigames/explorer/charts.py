@@ -12,6 +12,7 @@ from bokeh.layouts import row
 from bokeh.models import (
     BasicTicker,
     ColumnDataSource,
+    CustomJSTickFormatter,
     DataRange1d,
     FixedTicker,
     Legend,
@@ -31,6 +32,12 @@ RARE = 0.005
 PLACES, BEHAVIOUR = "@", "@@"
 MOST_STRATA, MOST_DATES = 6, 4
 PERCENT, WHOLE = "0.[000]%", "0,0.[00]"
+
+_DATE = """
+if (!start) return `${tick}`
+const [, day, month, year] = new Date(Date.parse(start) + 864e5 * tick).toUTCString().split(" ")
+return `${+day} ${month}\\n${year}`
+"""
 
 
 class Chart:
@@ -54,6 +61,7 @@ class Chart:
         plot.yaxis.formatter = self._numbers = NumeralTickFormatter(format=PERCENT)
         plot.axis.axis_label_text_font_style = "normal"
         self._days, self._dates = BasicTicker(), FixedTicker()
+        plot.xaxis.formatter = self._clock = CustomJSTickFormatter(code=_DATE, args={"start": ""})
         self._most_dates = 2 if levels else MOST_DATES
         self._now, self._pinned = (ColumnDataSource(_rows(None, {}, {})) for _ in range(2))
         self._measures = ColumnDataSource({"x": []})
@@ -83,12 +91,11 @@ class Chart:
         self._now.data = _rows(visit.now.run.time.values, now, colours)
         self._pinned.data = _rows(visit.pinned and visit.pinned.run.time.values, pinned, colours)
         self._measures.data = {"x": [c.day(scenario["start"]) for c in scenario["change"] or ()]}
-        dates = _dates(scenario["start"], scenario["days"], self._most_dates)
-        self._dates.ticks = list(dates)
+        start = scenario["start"]
+        self._dates.ticks = _marked_days(start, scenario["days"], self._most_dates) if start else []
+        self._clock.args = {"start": str(start or "")}
         self.figure.xaxis.update(
-            ticker=self._dates if dates else self._days,
-            major_label_overrides=dates,
-            axis_label="" if dates else "Day",
+            ticker=self._dates if start else self._days, axis_label="" if start else "Day"
         )
 
 
@@ -127,14 +134,12 @@ def _spread(run: xr.Dataset, most: int) -> list[str]:
     return [str(run.stratum.values[place]) for place in places]
 
 
-def _dates(start: Any, days: float, most: int) -> dict[Any, str]:
-    """By day, the labels of a few first days of a month; or of any days, if the run is short."""
-    if start is None:
-        return {}
-    dates = pd.date_range(start, periods=math.floor(days) + 1, unit="s")
-    dates = firsts if len(firsts := dates[dates.day == 1]) > 2 else dates
-    some = dates[:: math.ceil((len(dates) - 1) / most) or 1]
-    return {(date.date() - start).days: f"{date.day} {date:%b}\n{date.year}" for date in some}
+def _marked_days(start: Any, days: float, most: int) -> list[int]:
+    """A few first days of a month; or any days, if the run is short."""
+    every = np.arange(math.floor(days) + 1)
+    firsts = every[pd.date_range(start, periods=len(every), unit="s").day == 1]
+    some = firsts if len(firsts) > 2 else every
+    return some[:: math.ceil((len(some) - 1) / most) or 1].tolist()
 
 
 def epidemic(run: xr.Dataset) -> Curves:

@@ -31,9 +31,9 @@ class Measures:
         self._key.on_change(
             "value", lambda _, __, key: self._value.update(visible=key not in self._usual)
         )
-        self._day = TextInput(**named("measure day"), width=100)
+        self._day = TextInput(**named("measure day"), width=110)
         self._end = TextInput(
-            **named("measure end"), title="until", placeholder="the end", width=100
+            **named("measure end"), title="until", placeholder="the end", width=110
         )
         button = Button(**named("add"), label="Add measure", align="end")
         button.on_click(lambda: self._submit(add))

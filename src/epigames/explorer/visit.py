@@ -12,6 +12,7 @@ from epigames.analysis.stress.stress import judge
 from epigames.analysis.stress.trials import Comparer
 from epigames.analysis.trajectories import join_runs
 from epigames.errors import ComputationError, InputError
+from epigames.model.strata.strata import unlabelled
 from epigames.report.tables.common import tidy_frames, write_csv
 from epigames.scenario import catalogue, registry
 from epigames.scenario.changes import parse_changes
@@ -71,7 +72,9 @@ class Visit(NamedTuple):
             if (day := ended.day(scenario["start"])) <= begun.day(scenario["start"]):
                 raise InputError("A measure must end after it begins. Give a later day, or none.")
             usual = scenario.values_on(day)
-            entries.append(_dated(last) | {key: usual[key] for key in ended.values})
+            entries.append(
+                _dated(last) | {key: usual[key] for key in map(unlabelled, ended.values)}
+            )
         return self._with({"add_change": entries})
 
     def without_measure(self, change: Any) -> "Visit":

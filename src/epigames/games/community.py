@@ -247,8 +247,8 @@ class Community(MarkovGame):
         "beds": Output("Hospital beds per person", is_share=True),
     }
     rations = (
-        Ration(("out+test", "home+test"), "test_supply", "tests"),
-        Ration(("out+dose", "home+dose"), "vaccine_supply", "doses", eligible="eligible"),
+        Ration(("out+test", "home+test"), "test_supply", "tests", None, ()),
+        Ration(("out+dose", "home+dose"), "vaccine_supply", "doses", None, (), eligible="eligible"),
     )
     panels = (Panel("outputs", "Share of people", ("in_hospital", "at_home")),)
     briefing = Briefing(
@@ -260,6 +260,7 @@ class Community(MarkovGame):
             "An order to stay at home": {"outing_penalty": 0.25},
             "Shut the schools": {"open.school": 0},
             "Doses for 0.5% of people a day": {"vaccine_supply": 0.005},
+            "Those doses, only from the age of 65": {"vaccine_supply": 0.005, "eligible@0-64": 0},
             "Sick pay of 80%": {"sick_pay": 0.8},
             "Free tests for 5% of people a day": {"test_cost": 0.15, "test_supply": 0.05},
         },

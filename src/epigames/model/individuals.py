@@ -17,15 +17,15 @@ class Ration(NamedTuple):
         action: The action by which people ask, or several.
         supply: The parameter that gives how many, as a share of the population.
         taken: The output that counts everyone who is served.
-        effective: The output that counts those who are served in one of the states `helps`.
+        effective: The output that counts those who are served in one of the states `helps`, if any.
         eligible: The parameter, 0 or 1, that says whether a request counts at all.
     """
 
     action: str | tuple[str, ...]
     supply: str
     taken: str
-    effective: str | None = None
-    helps: tuple[str, ...] = ()
+    effective: str | None
+    helps: tuple[str, ...]
     eligible: str | None = None
 
     @property
@@ -35,6 +35,13 @@ class Ration(NamedTuple):
     @property
     def outputs(self) -> tuple[str, ...]:
         return (self.taken, self.effective) if self.effective else (self.taken,)
+
+
+def is_shared(game: Any, parameter: str) -> bool:
+    """Whether a parameter belongs to the whole population, as every ration's supply does."""
+    rations = getattr(game, "rations", ())
+    supplies = [ration.supply for ration in rations] if type(rations) is tuple else []
+    return game.parameters()[parameter].shared or parameter in supplies
 
 
 def served(supply: Any, demand: Any) -> Array:

@@ -11,12 +11,14 @@ from epigames.engine.address import is_a_day
 from epigames.engine.dynamics import Model
 from epigames.engine.problem import Problem
 from epigames.engine.steppers import Fixed, Stepper
-from epigames.engine.timeline import Event, Timeline
+from epigames.engine.timeline import Event, Timeline, is_numeric
 from epigames.errors import InputError, shown, within
 from epigames.model.domains import plain
 from epigames.model.game import Game
+from epigames.model.individuals import is_shared
 from epigames.model.outputs import briefing_of
 from epigames.model.parameters import keyed, table
+from epigames.model.strata.strata import unlabelled
 from epigames.model.strata.stratified import Stratified
 from epigames.scenario import by_stratum, changes, cycles, defaults, series, start, strata, triggers
 from epigames.scenario.schema import RULE, Schema
@@ -80,11 +82,18 @@ def build(game: type[Game], settings: Mapping[str, Any], free: Collection[str] =
     )
 
 
-def _of_measures(model: Model) -> list[str]:
-    """The settings that the game's usual measures set."""
+def _of_measures(model: Model) -> dict[str, tuple[int, ...]]:
+    """The numbers that the game's usual measures set, with a value per stratum where one may."""
     measures = briefing.measures.values() if (briefing := briefing_of(model.game)) else ()
-    named = {key for values in measures for key in values}
-    return [key for key in model.settings() if {key, key.partition(".")[2]} & named]
+    named = {unlabelled(key) for values in measures for key in values}
+    each = model.strata.shares.shape if model.strata else ()
+    shapes: dict[str, tuple[int, ...]] = {
+        key: () for key in model.settings() if key.startswith("open.") and key in named
+    }
+    for name, declared in model.game.parameters().items():
+        if name in named and declared.interval and is_numeric(getattr(model.game, name)):
+            shapes[f"parameters.{name}"] = () if is_shared(model.game, name) else each
+    return shapes
 
 
 def model_of(game: type[Game], settings: Mapping[str, Any]) -> Model:

@@ -24,6 +24,7 @@ from epigames.model.domains import (
     Text,
 )
 from epigames.model.game import Game
+from epigames.model.individuals import is_shared
 from epigames.model.learning.rule import Rule
 from epigames.model.parameters import Parameter, keyed
 from epigames.model.strata.strata import unlabelled
@@ -168,9 +169,8 @@ class Schema:
 
     def _check_may_differ(self, key: str, by_name: bool) -> None:
         declared = self.declarations[key]
-        rations = getattr(self.game, "rations", ())
-        supplies = [f"parameters.{one.supply}" for one in rations] if type(rations) is tuple else []
-        if declared.shared or key in supplies:
+        home, _, name = key.partition(".")
+        if declared.shared or (home == "parameters" and is_shared(self.game, name)):
             raise InputError(f"{key} belongs to the whole population. Give it one value.")
         if declared.structural:
             raise InputError(f"{key} cannot differ by stratum. Give it one value.")

@@ -17,6 +17,7 @@ SHORTLIST = 12
 FINER = 4
 TOLERATED_LOSS = 0.02
 INFEASIBLE = 1e9
+MOST_PRUNED = 64
 
 
 class Winner(NamedTuple):
@@ -60,7 +61,14 @@ class Searcher:
         if len(steps) > 1 and not winners[0].survives and not self.interrupted.is_set():
             points = self._evolve(candidates, steps, runs // FINER, points[: POPULATION // 2])
             winners += [_verified(candidates, point, steps) for point in points[:SHORTLIST]]
-        return min(winners, key=lambda winner: (*winner.rank, np.abs(winner.point - usual).sum()))
+
+        def rank(winner: Winner) -> tuple[Any, ...]:
+            return *winner.rank, np.abs(winner.point - usual).sum()
+
+        best = min(winners, key=rank)
+        if self.interrupted.is_set() or (point := _pruned(candidates, best.point)) is best.point:
+            return best
+        return min(best, _verified(candidates, point, steps), key=rank)
 
     def _evolve(
         self, candidates: Candidates, steps: list[Any], runs: int, starts: np.ndarray
@@ -102,6 +110,20 @@ class Searcher:
         points = np.vstack([end.population for end in ends])[order]
         policies = np.hstack([s.reshape(len(points), -1) for s in candidates.schedules(points)])
         return points[np.sort(np.unique(policies, axis=0, return_index=True)[1])]
+
+
+def _pruned(candidates: Candidates, point: np.ndarray) -> np.ndarray:
+    """Undo, one by one, the moves that achieve nothing. A search leaves those wherever they fell."""
+    usual = candidates.usual
+    for _ in range(MOST_PRUNED):
+        moved = np.flatnonzero(point != usual)
+        trials = np.vstack([np.where(np.eye(len(point))[moved], usual, point), point])
+        objective, breach = candidates.judge(candidates.batch(trials, candidates.scenario["step"]))
+        best = np.lexsort([-objective, breach])[0]  # of equals the first, and the point is the last
+        if best == len(moved):
+            break
+        point = trials[best]
+    return point
 
 
 def _verified(candidates: Candidates, point: np.ndarray, steps: list[Any]) -> Winner:

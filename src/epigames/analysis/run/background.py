@@ -11,6 +11,7 @@ import xarray as xr
 from epigames.analysis import results
 from epigames.analysis.run.metrics import evaluate
 from epigames.model.domains import plain
+from epigames.model.outputs import briefing_of
 from epigames.model.strata.strata import unlabelled
 from epigames.scenario.changes import same
 from epigames.scenario.scenario import Scenario
@@ -23,7 +24,11 @@ def background(scenario: Scenario) -> tuple[xr.Dataset, list[str]]:
     """The variables and attributes to add to a comparison, and notes."""
     baseline, runs = scenario.baseline(), scenario.runs()
     described = {name: _described(run, baseline) for name, run in runs.items()}
-    about = {"runs": described, "assumptions": list(_assumptions(baseline))}
+    about = {
+        "runs": described,
+        "assumptions": list(_assumptions(baseline)),
+        "has_measures": _has_measures(baseline),
+    }
     found, notes = xr.Dataset(attrs={"background": json.dumps(about)}), []
     if len({(run["start"], run["days"]) for run in runs.values()}) > 1:
         notes.append("Warning: The runs cover different days, so their totals are not comparable.")
@@ -70,6 +75,15 @@ def _described(run: Scenario, baseline: Scenario) -> dict[str, Any]:
     changes.sort(key=operator.itemgetter("day"))
     title = run["title"] if run["title"] != baseline["title"] else None
     return {"title": title, "settings": settings, "changes": changes}
+
+
+def _has_measures(baseline: Scenario) -> bool:
+    """Whether people in it answer to more than the risk."""
+    briefing: Any = briefing_of(baseline.game)
+    levers = {unlabelled(key) for values in briefing.measures.values() for key in values}
+    declared = baseline.game.parameters()
+    moved = (np.any(baseline[name] != declared[name].default) for name in levers & set(declared))
+    return any(moved) or any(baseline[table] for table in ("change", "trigger", "series"))
 
 
 def _assumptions(baseline: Scenario) -> Iterator[list[str]]:

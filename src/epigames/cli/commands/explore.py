@@ -15,7 +15,8 @@ from epigames.errors import InputError
 
 
 def explore(
-    source: options.Source = "community",
+    context: typer.Context,
+    source: options.Source = "vaccination-testing",
     port: Annotated[
         int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")
     ] = 5006,
@@ -28,6 +29,8 @@ def explore(
 ) -> None:
     """Explore scenarios with sliders, on a local page. Ctrl-C stops it.
 
+    Without a scenario the page opens on community; but --set then applies to vaccination-testing.
+
     Example: epigames explore protection --open
     """
     if importlib.util.find_spec("bokeh") is None:
@@ -38,6 +41,9 @@ def explore(
 
     from epigames.explorer.server import Explorer
 
+    # Released scripts may give --set alone, with the keys of the default scenario.
+    if not assignments and getattr(context.get_parameter_source("source"), "name", "") == "DEFAULT":
+        source = "community"
     scenario = Request(source, assignments, game_files).scenario
     explorer = Explorer(Path(source).name + " (as set)" * bool(assignments), scenario, host, port)
     if not explorer.is_private:

@@ -48,6 +48,8 @@ def run(
 
     Example: epigames run stay-at-home --set beds_per_100k=200
 
+    Example: epigames run vaccination-testing --set contact_limit=2
+
     Example: epigames run protection --people 50 --runs 1000
     """
     from epigames.analysis.run.simulate import compare

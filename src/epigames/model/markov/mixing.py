@@ -41,7 +41,7 @@ class Mixing(eqx.Module):
         for name in sorted(names - set(self.rows)):
             raise InputError(
                 f"The game needs a setting called {shown(name)}, and the scenario has "
-                f"{', '.join(self.rows) or 'none'}. Give its matrix under [strata.contacts]."
+                f"{', '.join(map(shown, self.rows)) or 'none'}. Give its matrix under [strata.contacts]."
             )
         return names
 

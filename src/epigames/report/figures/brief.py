@@ -15,6 +15,7 @@ from epigames.report.figures.style import COLOURS, pen, wrapped
 from epigames.report.tables.brief import briefing_in
 
 MOST_RUNS, MOST_BANDS, MOST_DATES, MOST_BARS, MOST_LABELS = len(COLOURS), 4, 6, 24, 18
+BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5}
 
 
 def draw_brief(figure: Figure, result: xr.Dataset) -> None:
@@ -38,7 +39,8 @@ def draw_load(axes: Axes, result: xr.Dataset) -> None:
     capacities: list[np.ndarray] = []
     for index, (name, run) in enumerate(runs.items()):
         times, scale = clock(run, dated), _scale(run)
-        axes.plot(times, scale * run[briefing["load"]], label=f" {wrapped(name)}", **pen(index))
+        label = " " * name.startswith("_") + wrapped(name)  # which Matplotlib would hide
+        axes.plot(times, scale * run[briefing["load"]], label=label, **pen(index))
         if (band := run.get(f"{briefing['load']}_band")) is not None and len(runs) <= MOST_BANDS:
             known = band[0].notnull().values
             low, _, high = scale * band.values[:, known]
@@ -74,8 +76,8 @@ def _mark_changes(axes: Axes, result: xr.Dataset) -> None:
         axes.axvline(place, color="#555555", linestyle=":", linewidth=1)
         if (at := axes.convert_xunits(place)) - last > span / 40 and len(marks) <= 3 * MOST_DATES:
             where = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
-            style = {"rotation": 90, "ha": "right", "va": "top", "fontsize": 8, "color": "#333333"}
-            axes.annotate(label, (at, 1), (-1, -1), **where, **style)  # type: ignore[arg-type]
+            style = {"rotation": 90, "ha": "right", "va": "top", "fontsize": 8, "bbox": BACKING}
+            axes.annotate(label, (at, 1), (-2, -1), **where, **style)  # type: ignore[arg-type]
             last = at
 
 

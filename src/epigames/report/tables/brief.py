@@ -122,8 +122,10 @@ class Brief:
         size, end = people.population(run), run.infected.dropna("time").time[-1].item()
         who = "A population" if size is None else f"{people.count(float(size))} people"
         period = f"{who}, from {people.date_of(0, run)} to {people.date_of(end, run)}."
-        changes = self.background["runs"][self.names[0]]["changes"]
-        own = f"measures {self._when(0, changes)}" if changes else "no dated measures"
+        about = self.background["runs"][self.names[0]]
+        own = "measures" if self.background["has_measures"] else "no measures"
+        own += f" {self._when(0, about['changes'])}" if about["changes"] else ""
+        own += f" ({'; '.join(about['settings'])})" * bool(about["settings"])
         return f"{period} The baseline has {own}." + " People react to the risk." * self._react
 
     def variants(self) -> list[tuple[str, str]]:
@@ -146,9 +148,12 @@ class Brief:
         reacting, fixed = (f"{value:.3g}" for value in pair)
         if metric.attrs["counts"]:
             (reacting, fixed), unit = map(people.count, people.PER * pair), "per 100,000"
+        lead = "What people achieve by themselves"
+        if self.background["has_measures"]:
+            lead += " and in answer to the baseline's measures"
         return (
-            f"What people achieve by themselves: the baseline has {reacting} {label} {unit}, "
-            f"against {fixed} if nobody changed their behaviour, as an ordinary model assumes."
+            f"{lead}: the baseline has {reacting} {label} {unit}, against {fixed} if nobody "
+            "changed their behaviour, as an ordinary model assumes."
         )
 
     def table(self) -> Table:

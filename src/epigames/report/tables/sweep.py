@@ -16,9 +16,10 @@ def shown_sweep(result: xr.Dataset, size: int, chunks: Iterable[xr.Dataset]) -> 
     first = frame[[*names, *metric_names(result)]].head(MOST_ROWS_SHOWN)
     first = first.assign(**{name: first[name].map(setting) for name in names})
     shown = people.in_people(result)
-    for name in (name for name in metric_names(result) if people.is_in_people(shown[name])):
-        first[name] = (first[name] * people.population(result)).map(people.count)
-        first = first.rename(columns={name: shown[name].attrs["long_name"]})
+    if (size_of_all := people.population(result)) is not None:
+        for name in filter(lambda name: people.is_in_people(shown[name]), metric_names(result)):
+            first[name] = (size_of_all * first[name]).map(people.count)
+        first = first.rename(columns={n: shown[n].attrs["long_name"] for n in metric_names(result)})
     failed, whole = result.attrs["failed"], len(frame) == size
     return Shown(
         [Table.of(first, f"{len(first)} of {size:,} points; {failed:,} failed")],

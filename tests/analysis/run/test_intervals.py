@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+import epigames as eg
+from tests.helpers import refusal
+from tests.wards import DAYS, Wards, admitted
+
+VARIANTS = {"halved": {"risk": 0.05}, "same": {}}
+UNCERTAIN = eg.Scenario(Wards, uncertainty={"risk": [0.05, 0.15]}, variants=VARIANTS)
+RISKS = np.array([0.055, 0.1, 0.145])  # the 5, 50 and 95% of that range
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_intervals_are_the_closed_forms_at_the_same_draws(seed):
+    runs = eg.compare(UNCERTAIN, seed=seed).sel(metric="total_admitted")
+    np.testing.assert_allclose(runs.outcome_band[0], admitted(RISKS), rtol=0.01)
+    np.testing.assert_allclose(
+        runs.ill_band.sel(run="baseline", time=DAYS), admitted(RISKS), rtol=0.01
+    )
+    gain = np.sort(admitted(RISKS / 2) - admitted(RISKS))
+    np.testing.assert_allclose(runs.difference_band.sel(run="halved"), gain, rtol=0.01)
+    assert not runs.difference_band.sel(run="same").any()
+    assert runs.outcome_fixed_behaviour == pytest.approx(1 - 0.9**DAYS)
+    assert runs.peak_ill[0] == pytest.approx(admitted(0.1))
+
+
+def test_a_posterior_gives_the_draws_and_says_that_the_ranges_do_not():
+    risks = np.linspace(0.08, 0.12, 30)
+    runs = eg.compare(UNCERTAIN.set(posterior={"risk": risks.tolist()}))
+    np.testing.assert_allclose(
+        runs.outcome_by_draw.sel(metric="total_admitted")[0], admitted(risks)
+    )
+    assert "so [uncertainty] is not used" in runs.notes
+
+
+def test_draws_that_fail_in_one_run_are_left_out_of_all():
+    def runs(factor):  # a chance above 1 is a fault, at a risk above 1 / factor
+        scenario = UNCERTAIN.set(
+            uncertainty={"risk": [0.05, 0.45]}, variants={"x": {"factor": factor}}
+        )
+        return eg.compare(scenario)
+
+    some, most = runs(1 / 0.35), runs(1 / 0.15)
+    assert some.sizes["draw"] == 192
+    assert "Warning: 64 of 256 draws fail" in some.notes
+    assert "draw" not in most.dims
+    assert "there are no intervals" in most.notes
+
+
+def test_where_there_are_no_intervals_the_reason_is_given():
+    assert "draw" not in eg.compare(UNCERTAIN, draws=0).dims
+    certain = UNCERTAIN.set(uncertainty=None)
+    assert "--draws needs [uncertainty]" in refusal(eg.compare, certain, draws=100)
+    own = {"x": {"uncertainty": {"risk": [0.1, 0.2]}}}
+    assert "the baseline has no [uncertainty]" in eg.compare(certain.set(variants=own)).notes
+    assert "x has ranges of its own" in eg.compare(UNCERTAIN.set(variants=own)).notes
+    broken = UNCERTAIN.set(posterior={"risk": [0.1, 0.2], "factor": [1]})
+    assert "Warning: There are no intervals. Give every setting" in eg.compare(broken).notes
+
+
+@pytest.mark.long
+def test_runs_that_cannot_be_compared_or_leave_out_the_uncertainty_say_so():
+    assert "cover different days" in eg.compare(UNCERTAIN.set(variants={"x": {"days": 5}})).notes
+    assert "bands show chance alone" in eg.compare(UNCERTAIN, people=400, runs=2).notes
+
+
+def test_the_usual_measures_share_compiled_code(compilations):
+    plain = eg.Scenario(Wards)
+    eg.simulate(plain)
+    compilations.clear()
+    run = eg.simulate(plain.set(add_change=[{"day": 1, "factor@old": 0}, {"day": 9, "factor": 1}]))
+    assert not compilations
+    assert run.total_admitted == pytest.approx(1 - 0.9 * (1 - 0.0375) ** 8 * 0.95)

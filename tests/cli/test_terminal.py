@@ -1,0 +1,35 @@
+import time
+
+from epigames.cli import terminal
+from epigames.scenario.series import notes_about
+
+
+def test_warnings_come_first_and_routine_notes_wait(cli):
+    arguments = ("run", "protection", "--set", "rule=none", "--set", "rationality=1", "--json")
+    quiet, verbose = (cli(*arguments, *more).err.splitlines() for more in ((), ["--verbose"]))
+    assert quiet == [
+        'Warning: learning.rationality has no effect under "none".',
+        "Note: --verbose shows 1 routine note.",
+    ]
+    assert verbose[0] == quiet[0]
+    assert "nobody reacts" in verbose[1]
+
+
+def test_a_warning_about_a_file_is_not_buried_among_its_notes():
+    notes = notes_about("The series of x", ["Dates are ISO.", "Warning: it falls.", "Two rows."])
+    assert notes == [
+        "Warning: The series of x: it falls.",
+        "The series of x: Dates are ISO. Two rows.",
+    ]
+
+
+def test_piped_progress_never_repeats_a_line(capsys, monkeypatch):
+    monkeypatch.setattr(terminal, "SECONDS_BETWEEN_LOG_LINES", 0.001)
+    lines = []
+    with terminal.progress("Running") as progress:
+        for done in (1, 2):
+            progress(done, 2)
+            while f"Running: {done} of 2 done" not in lines:
+                time.sleep(0.02)
+                lines += capsys.readouterr().err.splitlines()
+    assert len(lines) == len(set(lines))

@@ -1,0 +1,114 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epigames as eg
+from epigames.analysis.metric_words import words_of
+from epigames.analysis.results import metric_names
+from epigames.games import GAMES
+from epigames.report import people
+from epigames.report.tables.brief import Brief, Outcome
+from epigames.report.tables.outcomes import comparison
+from tests.wards import Wards, admitted
+
+NAMES = ["baseline", "a", "b"]
+SCENARIO = """
+game = "wards"
+title = "<script>Why?</script>"
+[uncertainty]
+risk = [0.05, 0.15]
+[variants."<i>half"]
+title = "Half the risk"
+add_change = [{ date = 2027-01-02, factor = 0.5 }, { date = 2027-01-06, factor = 1 }]
+"""
+
+
+def outcome(values, draws=None, sign=1):
+    return Outcome("Deaths", "", "", sign, np.array(values, float), draws)
+
+
+def drawn(wins_of_a):
+    """A hundred draws, in the rest of which b has the fewest."""
+    return np.array(
+        [[500] * 100, [100] * wins_of_a + [300] * (100 - wins_of_a), [200] * 100], float
+    )
+
+
+@pytest.mark.parametrize(
+    ("wins", "words"),
+    [(100, "clearly a (100%)"), (80, "probably a (80%)"), (30, "unsure (b 70%, a 30%)")],
+)
+def test_the_best_is_as_sure_as_the_draws_make_it(wins, words):
+    assert outcome([500, 100, 200], drawn(wins)).best(NAMES) == words
+
+
+def test_ties_and_directions():
+    assert outcome([5, 3, 3]).best(NAMES) == "a and b"
+    assert outcome([5, 5, 5]).best(NAMES) == "no difference"
+    assert outcome([5, 3, 4], sign=-1).best(NAMES) == "baseline"
+    assert outcome([5, 3, 4], sign=-1).best(NAMES, 1) == "b"
+
+
+def test_a_change_says_when_its_direction_is_in_doubt():
+    draws = np.array([np.zeros(101), np.linspace(-300, -100, 101), np.linspace(-100, 100, 101)])
+    deaths = outcome([1000, 800, 980], 1000 + draws)
+    assert deaths.change(1) == "deaths down 200 (110 to 290)"
+    assert deaths.change(2) == "deaths down 20 (from down 90 to up 90)"
+    assert outcome([7, 7]).change(1) == "deaths unchanged"
+
+
+@pytest.mark.parametrize("name", GAMES)
+def test_every_metric_has_words_of_its_own(name):
+    game = GAMES[name]
+    assert all(output.metric for output in game.outputs.values() if output.total or output.peak)
+    words = [words_of(metric, game) for metric in metric_names(game)]
+    assert all(one.unit and one.meaning and "_" not in one.label for one in words)
+    assert len({one.label for one in words}) == len(words)
+
+
+def test_each_run_is_counted_in_its_own_people():
+    larger = {"strata": {"names": ["young", "old"], "sizes": [30_000, 10_000]}}
+    runs = eg.compare(eg.Scenario(Wards, variants={"larger": larger}))
+    [row] = [row for row in comparison(runs).rows if row[2] == "total_admitted"]
+    assert row[3:] == [f"{size * admitted(0.1):,.0f}" for size in (4000, 40_000)]
+    assert "single runs" in Brief(runs).sureness()
+    shares = eg.Scenario(Wards).set({"strata.sizes": [0.75, 0.25]})
+    assert people.population(eg.simulate(shares)) is None
+
+
+def test_people_get_no_credit_for_what_an_order_makes_them_do():
+    plain, ordered = (Brief(eg.compare(eg.Scenario(Wards).set(factor=x))) for x in (1, 0.5))
+    assert "by themselves: the baseline has 43,278 admissions" in plain.by_themselves()
+    assert "against 65,132 if nobody" in plain.by_themselves()
+    assert "in answer to the baseline's measures" in ordered.by_themselves()
+
+
+def test_the_report_opens_with_the_brief_and_the_files_stay_per_person(cli):
+    eg.register(Wards)
+    Path("wards.toml").write_text(SCENARIO)
+    printed = cli("run", "wards.toml", "--json", "--out", "out", "--no-step-check").json
+    assert printed["runs"]["baseline"]["total_admitted"] == pytest.approx(admitted(0.1))
+    assert printed["runs"]["<i>half"]["differences"]["total_admitted"]["0.95"] < 0
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    brief = page[: page.index("</header>")]
+    saved = 4000 * (0.9 * 0.975**4 * 0.95**5 - 0.9 * 0.95**9)
+    assert f"Half the risk, from 2 Jan 2027 to 6 Jan 2027: admissions down {saved:.0f} (" in brief
+    assert "clearly &lt;i&gt;half (100%)" in brief
+    assert f"peaks near {4000 * admitted(0.1):,.0f} people on 11 Jan 2027" in brief
+    assert not re.search(r"<script|<i>|(src|href)=.(?!data:|#)", page)
+    assert all(len(text) > 60 for text in re.findall(r'<img alt="(.*?)"', page))
+    daily = pd.read_csv("out/people.csv").query("run == 'baseline'")
+    assert (daily.date[0], daily.admitted[0]) == ("2027-01-01", pytest.approx(400))
+
+
+@pytest.mark.long
+def test_the_first_question_and_its_answer(cli):
+    done = cli("run", "stay-at-home", "--draws", 32, "--no-step-check")
+    words = " ".join(done.out.split())
+    assert "deaths down 748 (" in words  # the reference cases' 0.0048222 and 0.0040738
+    assert "482 deaths per 100,000, against 839" in words
+    assert "contacts a day" not in done.err
+    assert "contacts a day" in Path("results/stay-at-home/report.html").read_text(encoding="utf-8")
