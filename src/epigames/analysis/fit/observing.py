@@ -71,7 +71,7 @@ class OneStep(Fixed):
     """For legs of one step or none, when no totals are wanted.
 
     The loop has just checked this state. Without a loop inside the leg, the compiler computes the
-    flows once for the check, the record and the step, which makes `community` three times as fast.
+    flows once for the check, the record and the step, which triples a large game's speed.
     """
 
     def advance(

@@ -113,7 +113,7 @@ class Searcher:
 
 
 def _pruned(candidates: Candidates, point: np.ndarray) -> np.ndarray:
-    """Undo, one by one, the moves that achieve nothing. A search leaves those wherever they fell."""
+    """Undo, one by one, the moves that achieve nothing. A search leaves those at random."""
     usual = candidates.usual
     for _ in range(MOST_PRUNED):
         moved = np.flatnonzero(point != usual)

@@ -39,9 +39,10 @@ class Mixing(eqx.Module):
     def _named(self, settings: Settings) -> set[str]:
         names = {settings} if isinstance(settings, str) else set(settings or ())
         for name in sorted(names - set(self.rows)):
+            known = ", ".join(map(shown, self.rows)) or "none"
             raise InputError(
-                f"The game needs a setting called {shown(name)}, and the scenario has "
-                f"{', '.join(map(shown, self.rows)) or 'none'}. Give its matrix under [strata.contacts]."
+                f"The game needs a setting called {shown(name)}, and the scenario has {known}. "
+                "Give its matrix under [strata.contacts]."
             )
         return names
 
