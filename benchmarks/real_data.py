@@ -112,8 +112,8 @@ def waves(folder: Path) -> None:
 
 
 def community(folder: Path) -> None:
-    for seed in range(2):
-        _community_in_new_york(folder, seed)
+    result = eg.fit(*_new_york(folder, {}), population=NEW_YORK_CITY, effort=0.5)
+    _held_out(folder, _report("New York City", result))
 
 
 def community_elsewhere(folder: Path) -> None:
@@ -167,11 +167,6 @@ def _new_york(folder: Path, priors: dict) -> tuple[eg.Scenario, dict[str, eg.Ser
     table["priors"] |= priors
     del table["priors"]["change"]["1"]["day"]
     return template.set({"change.1.date": "2020-03-22"}, start="2020-02-14", fit=table), data
-
-
-def _community_in_new_york(folder: Path, seed: int) -> None:
-    result = eg.fit(*_new_york(folder, {}), population=NEW_YORK_CITY, effort=0.5, seed=seed)
-    _held_out(folder, _report(f"New York City, seed {seed}", result))
 
 
 def _daily(scenario: eg.Scenario) -> pd.DataFrame:

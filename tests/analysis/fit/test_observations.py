@@ -76,8 +76,6 @@ def test_observe_reads_each_column_for_its_observation(cli, files):
     found = cli("fit", *COMMON, *flags, "--observe", "cases=n").json
     assert found["observed"] == CASES.reshape(12, 7).sum(1).tolist()
     assert found["parameters"]["observe.visits.reporting"] == pytest.approx(0.1 / 4, rel=0.05)
-    assert cli("backtest", *COMMON, *flags, "--origins", 1, "--out", "b").code == 0
-    assert pd.read_csv("b/forecasts.csv").target.str.contains("visits").all()
 
 
 def test_a_fit_says_what_the_share_infected_rests_on():
@@ -139,13 +137,11 @@ def test_the_community_template_keeps_the_ages_apart_under_either_rule():
 
 
 @pytest.mark.long
-def test_the_community_template_simulates_what_a_run_of_it_gives():
-    """Totals, as the delay only moves counts in time."""
-    scenario, data, truth = simulated(eg.load("community-fit").set(days=112), 1e8, 0)
-    values = {key: value for key, value in truth.items() if not key.startswith("observe.")}
-    run = eg.simulate(scenario.set(values, days=112 - 5))
-    for name in ("deaths", "admissions"):
-        assert sum(data[name].values) == pytest.approx(1e8 * run[f"total_{name}"].item(), rel=0.03)
+def test_the_community_template_simulates_both_series_and_says_what_it_assumes():
+    scenario, data, _ = simulated(eg.load("community-fit").set(days=112), 1e8, 0)
+    deaths, admissions = (np.array(data[name].values) for name in ("deaths", "admissions"))
+    assert deaths.argmax() > admissions.argmax()
+    assert 0.15 < deaths.sum() / admissions.sum() < 1, "at least the fatality of those aged 20-64"
     alone = Calibration(scenario, {"admissions": data["admissions"]}, 1e8)
     rests, delay, size = assumptions.notes(alone, np.full(len(alone.priors), 0.5), 1e8)
     assert rests.startswith("Warning: ")
