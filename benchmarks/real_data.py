@@ -112,8 +112,9 @@ def waves(folder: Path) -> None:
 
 
 def community(folder: Path) -> None:
-    result = eg.fit(*_new_york(folder, {}), population=NEW_YORK_CITY, effort=0.5)
-    _held_out(folder, _report("New York City", result))
+    for seed in (0, 1):
+        result = eg.fit(*_new_york(folder, {}), population=NEW_YORK_CITY, effort=0.5, seed=seed)
+        _held_out(folder, _report(f"New York City, seed {seed}", result))
 
 
 def community_elsewhere(folder: Path) -> None:

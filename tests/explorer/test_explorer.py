@@ -161,9 +161,10 @@ def test_it_opens_on_the_community_with_real_measures_in_people_and_dates():
 def test_a_measure_ends_in_what_would_have_held_without_it():
     first = Visit("", Computed.of(eg.Scenario(Wards, change=[{"day": 2, "factor@young": 2}])))
     scenario = first.with_measure({"factor@old": 0}, 4, datetime.date(2027, 1, 7)).now.scenario
-    factors = [scenario.values_on(day)["parameters.factor"].tolist() for day in (5, 6)]
+    factors = [values["parameters.factor"].tolist() for values in scenario.values_on(5, 6)]
     assert factors == [[2, 0], [2, 1]]
     assert "must end after it begins" in refusal(first.with_measure, {"factor": 0}, 4, 4)
+    assert "on day 2 would cut this measure short" in refusal(first.with_measure, {"factor": 0}, 1)
 
 
 @pytest.mark.parametrize("game", GAMES)

@@ -9,9 +9,11 @@ import pytest
 import epigames as eg
 from epigames.games import community
 from epigames.games.community import AGES, BY_AGE, CONTACTS, Community
+from epigames.scenario import registry
 from epigames.scenario.reading import parse_document
 from epigames.scenario.scenario import from_document
 from tests.helpers import assert_on_simplex, refusal
+from tests.wards import Wards
 
 CITY = eg.Scenario("community")
 EVERYBODY_OUT = {group: {"out": 1} for group in ("naive", "primed", "positive", "ill")}
@@ -155,3 +157,17 @@ def test_it_runs_on_new_yorks_matrices(bands, tmp_path):
     assert run.total_deaths == pytest.approx(
         0.00482, rel=0.25
     )  # the defaults are rounded from these
+
+
+def test_the_default_matrices_at_another_mix_of_ages_get_a_warning():
+    assert not [note for note in CITY.notes() if note.startswith("Warning")]
+    older = CITY.set({"strata.sizes": [10, 40, 50], "strata.rows": "participants"})
+    assert "are far from mutual" in older.notes()[-1]
+
+
+def test_a_released_game_may_keep_the_name(monkeypatch):
+    monkeypatch.setattr(registry, "games", dict(registry.games))
+    own = eg.register(type("Own", (Wards,), {"name": "community"}))
+    assert eg.load("stay-at-home").game.states == Community.states
+    assert eg.load("community").game.states == own.states
+    assert "which is taken" in refusal(eg.register, type("Unnamed", (Community,), {}))

@@ -39,17 +39,17 @@ def drawn(wins_of_a):
 
 @pytest.mark.parametrize(
     ("wins", "words"),
-    [(100, "clearly a (100%)"), (80, "probably a (80%)"), (30, "unsure (b 70%, a 30%)")],
+    [(100, "clearly “a” (100%)"), (80, "probably “a” (80%)"), (30, "unsure (“b” 70%, “a” 30%)")],
 )
 def test_the_best_is_as_sure_as_the_draws_make_it(wins, words):
     assert outcome([500, 100, 200], drawn(wins)).best(NAMES) == words
 
 
 def test_ties_and_directions():
-    assert outcome([5, 3, 3]).best(NAMES) == "a and b"
+    assert outcome([5, 3, 3]).best(NAMES) == "“a” and “b”"
     assert outcome([5, 5, 5]).best(NAMES) == "no difference"
-    assert outcome([5, 3, 4], sign=-1).best(NAMES) == "baseline"
-    assert outcome([5, 3, 4], sign=-1).best(NAMES, 1) == "b"
+    assert outcome([5, 3, 4], sign=-1).best(NAMES) == "“baseline”"
+    assert outcome([5, 3, 4], sign=-1).best(NAMES, 1) == "“b”"
 
 
 def test_a_change_says_when_its_direction_is_in_doubt():
@@ -74,6 +74,7 @@ def test_each_run_is_counted_in_its_own_people():
     runs = eg.compare(eg.Scenario(Wards, variants={"larger": larger}))
     [row] = [row for row in comparison(runs).rows if row[2] == "total_admitted"]
     assert row[3:] == [f"{size * admitted(0.1):,.0f}" for size in (4000, 40_000)]
+    assert "Warning: The runs differ in their populations" in runs.notes
     assert "single runs" in Brief(runs).sureness()
     shares = eg.Scenario(Wards).set({"strata.sizes": [0.75, 0.25]})
     assert people.population(eg.simulate(shares)) is None
@@ -86,6 +87,15 @@ def test_people_get_no_credit_for_what_an_order_makes_them_do():
     assert "in answer to the baseline's measures" in ordered.by_themselves()
 
 
+def test_it_says_who_passes_the_capacity_and_whose_wave_is_not_over():
+    # With beds for a fifth, 1 − 0.9·0.95^(day − 1) passes them from day 4 on.
+    stopped = {"add_change": [{"day": 1, "factor": 0}]}
+    assert Brief(eg.compare(eg.Scenario(Wards, variants={"x": stopped}))).pressure() == (
+        "Some runs pass the capacity: “baseline” for 6 days. The load is rising at the end in "
+        "“baseline”, so a longer run may compare otherwise."
+    )
+
+
 def test_the_report_opens_with_the_brief_and_the_files_stay_per_person(cli):
     eg.register(Wards)
     Path("wards.toml").write_text(SCENARIO)
@@ -96,7 +106,7 @@ def test_the_report_opens_with_the_brief_and_the_files_stay_per_person(cli):
     brief = page[: page.index("</header>")]
     saved = 4000 * (0.9 * 0.975**4 * 0.95**5 - 0.9 * 0.95**9)
     assert f"Half the risk, from 2 Jan 2027 to 6 Jan 2027: admissions down {saved:.0f} (" in brief
-    assert "clearly &lt;i&gt;half (100%)" in brief
+    assert "clearly “&lt;i&gt;half” (100%)" in brief
     assert f"peaks near {4000 * admitted(0.1):,.0f} people on 11 Jan 2027" in brief
     assert not re.search(r"<script|<i>|(src|href)=.(?!data:|#)", page)
     assert all(len(text) > 60 for text in re.findall(r'<img alt="(.*?)"', page))
@@ -112,3 +122,33 @@ def test_the_first_question_and_its_answer(cli):
     assert "482 deaths per 100,000, against 839" in words
     assert "contacts a day" not in done.err
     assert "contacts a day" in Path("results/stay-at-home/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("settings", "changes", "when"),
+    [
+        ({}, [(2, {"factor": 0.5}), (5, {"factor": 1})], "from 3 Jan 2027 to 6 Jan 2027"),
+        ({"factor": 0.5}, [(5, {"factor": 1})], "from 1 Jan 2027 to 6 Jan 2027"),
+        (
+            {},
+            [(2, {"factor": 0.5}), (5, {"factor@old": 1})],
+            "from 3 Jan 2027, changed on 6 Jan 2027",
+        ),
+    ],
+)
+def test_a_measure_ends_only_when_all_of_it_does(settings, changes, when):
+    variant = settings | {"title": "X", "add_change": [{"day": d} | v for d, v in changes]}
+    [(_, sentence)] = Brief(eg.compare(eg.Scenario(Wards, variants={"x": variant}))).variants()
+    assert sentence.startswith(f"X, {when}:")
+
+
+@pytest.mark.long
+def test_the_brief_tells_of_the_baselines_triggers_and_closures():
+    strata = {"names": ["a"], "sizes": [9], "contacts": {"work": [[1]]}, "open": {"work": 0.5}}
+    shut = eg.Scenario(Wards, strata=strata, save_every=5)
+    brief = Brief(eg.compare(shut))
+    assert "The baseline has measures" in brief.setting()
+    assert "lie 5 days apart" in brief.pressure()
+    trigger = [{"quantity": "infected", "on": 0.2, "factor": 0}]
+    watched = Brief(eg.compare(shut.set(trigger=trigger, variants={"x": {}})))
+    assert "factor = 0 once infected passes 0.2" in watched.setting()

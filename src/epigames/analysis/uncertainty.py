@@ -9,7 +9,7 @@ import numpy as np
 from epigames.analysis.points import sobol_points
 from epigames.engine.address import BY_SETTING, Address
 from epigames.engine.problem import Problem
-from epigames.errors import InputError
+from epigames.errors import WARNING, InputError
 from epigames.model.domains import ArrayOf, Number, checked
 from epigames.model.strata.strata import members, unlabelled
 from epigames.scenario import by_stratum, posterior
@@ -64,6 +64,13 @@ def drawn(baseline: Scenario, count: int, seed: int) -> Columns:
     """Up to `count` draws of `[posterior]` if there is one, and else Sobol draws."""
     if not baseline["posterior"]:
         ranges = spans(baseline)
+        for span in ranges:
+            if baseline.schema.names and len(np.unique(baseline[span.key])) > 1:
+                example = f"{unlabelled(span.name)}@{baseline.schema.names[-1]}"
+                raise InputError(
+                    f"{span.name} differs by stratum, and one range would make them all alike. "
+                    f'Give ranges by stratum, as "{example}" = [low, high].'
+                )
         quantiles = sobol_points(len(ranges), 0, count, seed).T
         return {span.key: span.at(q) for span, q in zip(ranges, quantiles, strict=True)}
     columns = {}
@@ -78,8 +85,8 @@ def drawn(baseline: Scenario, count: int, seed: int) -> Columns:
 
 
 def warnings(baseline: Scenario) -> list[str]:
-    """Of values that were edited after a fit: the draws do not follow them."""
-    found = []
+    """Of values that the draws do not follow, as after an edit."""
+    found = [WARNING + sentence for sentence in outside_ranges(baseline)]
     for key, column in drawn(baseline, sys.maxsize, 0).items() if baseline["posterior"] else ():
         value, low, high = baseline.value_at(Address.of(key)), column.min(), column.max()
         if np.ndim(value) == 0 and value is not None and not low <= value <= high:
@@ -89,6 +96,16 @@ def warnings(baseline: Scenario) -> list[str]:
                 "fit again with it fixed."
             )
     return found
+
+
+def outside_ranges(baseline: Scenario) -> list[str]:
+    ranges = {} if baseline["posterior"] else baseline["uncertainty"] or {}
+    return [
+        f"{key} is {value:g}, outside its range of {low:g} to {high:g} in [uncertainty]. A range "
+        "takes the baseline's value's place from day 0, so give one around that value."
+        for key, (low, high) in ranges.items()
+        if isinstance(value := baseline[key], float) and not low <= value <= high
+    ]
 
 
 def _posterior(scenario: Scenario) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -65,16 +66,19 @@ class Visit(NamedTuple):
     def with_measure(self, values: Mapping[str, Any], first: Any, last: Any = None) -> "Visit":
         """From the day or date `first`. On `last`, what would have held without it returns."""
         scenario, entries = self.now.scenario, [_dated(first) | dict(values)]
+        start, [measure] = scenario["start"], parse_changes(entries, scenario.schema)
+        keys, begin, end = set(map(unlabelled, measure.values)), measure.day(start), math.inf
         if last is not None:
-            begun, ended = parse_changes(
-                [_dated(w) | dict(values) for w in (first, last)], scenario.schema
-            )
-            if (day := ended.day(scenario["start"])) <= begun.day(scenario["start"]):
+            [ended] = parse_changes([_dated(last) | dict(values)], scenario.schema)
+            if (end := ended.day(start)) <= begin:
                 raise InputError("A measure must end after it begins. Give a later day, or none.")
-            usual = scenario.values_on(day)
-            entries.append(
-                _dated(last) | {key: usual[key] for key in map(unlabelled, ended.values)}
-            )
+            [usual] = scenario.values_on(end)
+            entries.append(_dated(last) | {key: usual[key] for key in keys})
+        for change in scenario["change"] or ():
+            if begin < change.day(start) < end and keys & set(map(unlabelled, change.values)):
+                raise InputError(
+                    f"{change} would cut this measure short. Remove it, or end the measure by then."
+                )
         return self._with({"add_change": entries})
 
     def without_measure(self, change: Any) -> "Visit":

@@ -46,8 +46,8 @@ RECENT_DAYS, MANY = 30, 0.05  # for the warning about repeated doses
 
 PEAK_BEDS = Metric("Peak beds needed", "per person", "Most in hospital on one day", "beds")
 HEALTH = Metric("Health lost", "days per person", "Healthy days that illness and death take")
-AT_HOME = Metric("Days at home", "per person", "Days on which one chooses not to go out")
-MET = Metric("Contacts away from home", "index", "Only for comparing runs", "", "higher", True)
+AT_HOME = Metric("Days at home", "per person", "Days kept in by fear, illness or an order")
+MET = Metric("Contacts away from home", "index", "Normal life that goes on", "", "higher", True)
 
 
 def _daily(what: str, meaning: str, *flows: tuple[str, str], counts: str = "") -> Output:
@@ -60,7 +60,8 @@ def _cautions(course: Mapping[str, np.ndarray]) -> Iterable[str]:
     if (repeated := course["repeated_doses"].sum()) > MANY * (doses := course["doses"].sum()):
         yield (
             f"About {repeated / doses:.0%} of the doses go to people who had one within "
-            f"{RECENT_DAYS} days. That waste is noise in their choices: raise vaccine_cost."
+            f"{RECENT_DAYS} days. That is noise in their choices: raise vaccine_cost, or lower the "
+            "supply."
         )
 
 

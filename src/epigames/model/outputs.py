@@ -69,7 +69,7 @@ class Briefing:
     capacity: str
     behaviour: str
     measures: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    cautions: Callable[[Mapping[str, Any]], Iterable[str]] = lambda course: ()
+    cautions: Callable[[Mapping[str, Any]], Iterable[str]] | None = None
 
 
 def briefing_of(game: Any) -> Briefing | None:

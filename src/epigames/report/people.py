@@ -19,7 +19,8 @@ def population(result: xr.Dataset) -> Any:
         return result.attrs["people"]
     if "stratum_size" not in result or "stratum" not in result.dims:
         return result.attrs["population"]
-    return result.stratum_size.sum("stratum").where(lambda people: people >= FEWEST)
+    sizes = result.stratum_size.sum("stratum")
+    return sizes if (sizes >= FEWEST).all() else None
 
 
 def in_people(result: xr.Dataset) -> xr.Dataset:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from epigames._version import __version__
-from epigames.errors import InputError, shown, within
+from epigames.errors import WARNING, InputError, shown, within
 from epigames.model.domains import Text, checked
 from epigames.scenario.reading import read_document
 from epigames.scenario.schema import check_format
@@ -29,12 +29,13 @@ def doubts(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def warnings(settings: Mapping[str, Any]) -> list[str]:
-    return [DOUBTS[doubt] for doubt in doubts(settings).items()]
+    caveats = [WARNING + caveat for caveat in settings.get("caveats") or ()]
+    return [DOUBTS[doubt] for doubt in doubts(settings).items()] + caveats
 
 
 def fitted_files(scenario: Any) -> dict[str, str]:
     """A fitted scenario, for people to edit, under the fit's warnings; and its draws."""
-    comments = "".join(f"# {warning}\n" for warning in warnings(scenario.settings))
+    comments = "".join(f"# {DOUBTS[doubt]}\n" for doubt in doubts(scenario.settings).items())
     table, draws = filed(scenario["posterior"] or {})
     return {"fitted.toml": comments + scenario.set(posterior=None).to_toml() + table, FILE: draws}
 

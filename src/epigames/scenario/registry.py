@@ -19,6 +19,15 @@ C = TypeVar("C", bound=type)
 games: dict[str, type[Game]] = dict(GAMES)
 rules: dict[str, type[Rule]] = dict(RULES)
 
+LATER_GAMES = ("community",)
+"""Added since the first release. A user's game may already have the name of one of these, or of
+one of their scenarios, and keeps it."""
+
+
+def gives_way(scenario: str, game: str) -> bool:
+    """Whether a bundled scenario of this game yields its name to a game of the user's."""
+    return game in LATER_GAMES and games.get(scenario) is not GAMES.get(scenario)
+
 
 def register(cls: C) -> C:
     """Let scenarios name a game or a learning rule of your own. It also works as a decorator."""
@@ -26,7 +35,8 @@ def register(cls: C) -> C:
         raise InputError(f"{shown(cls)} is neither a subclass of Game nor a learning rule.")
     known: dict[str, Any] = games if issubclass(cls, Game) else rules
     _check_definition(cls, GAMES if issubclass(cls, Game) else RULES)
-    known[cls.name] = cls
+    if cls is not GAMES.get(cls.name):
+        known[cls.name] = cls
     return cls
 
 
@@ -83,7 +93,8 @@ def _check_definition(cls: Any, built_in: dict[str, Any]) -> None:
     title = f"The class {cls.__name__}"
     if not isinstance(getattr(cls, "name", None), str):
         raise InputError(f'{title} needs a name, such as `name = "my-model"`.')
-    if built_in.get(cls.name, cls) is not cls:
+    ours = built_in.get(cls.name, cls)
+    if ours is not cls and (cls.name not in LATER_GAMES or issubclass(cls, ours)):
         raise InputError(f"{title} has the name '{cls.name}', which is taken. Give it its own.")
     if inspect.isabstract(cls):
         raise InputError(f"{title} must define {', '.join(sorted(cls.__abstractmethods__))}.")

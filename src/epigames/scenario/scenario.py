@@ -1,5 +1,6 @@
 """The immutable scenario, and `load`."""
 
+import bisect
 import copy
 import difflib
 import os
@@ -12,6 +13,7 @@ import numpy as np
 from epigames.engine.address import Address
 from epigames.engine.problem import Problem
 from epigames.errors import InputError, shown, unknown, within
+from epigames.games import GAMES
 from epigames.model.domains import Text, checked
 from epigames.model.game import Game
 from epigames.model.strata.strata import unlabelled
@@ -144,12 +146,12 @@ class Scenario:
     def value_at(self, address: Address) -> Any:
         return addresses.value_at(address, self._settings)
 
-    def values_on(self, day: float) -> dict[str, Any]:
-        """Every setting as the changes up to a day leave it, by full key."""
-        stepper = self._problem.stepper
+    def values_on(self, *days: float) -> list[dict[str, Any]]:
+        """For each day, the model's settings as the changes up to then leave them, by full key."""
+        stepper, own = self._problem.stepper, self._problem.model.settings()
         found = periods(building.schedule_of(self._settings, stepper), self._settings)
-        *_, last = (values for tick, values in found.items() if tick <= stepper.tick(day))
-        return self._settings | last
+        ticks, values = list(found), list(found.values())
+        return [own | values[bisect.bisect(ticks, stepper.tick(day)) - 1] for day in days]
 
     def at_the_end(self) -> "Scenario":
         """The baseline with the values that hold after its last change, and no changes."""
@@ -335,7 +337,9 @@ def load(source: str | os.PathLike[str]) -> Scenario:
     path = Path(source)
     if isinstance(source, str):
         if source in catalogue.bundled_names():
-            return from_document(catalogue.bundled_document(source))
+            document = catalogue.bundled_document(source)
+            if not registry.gives_way(source, document["game"]):
+                return from_document(document | {"game": GAMES[document["game"]]})
         if not os.path.exists(source):  # noqa: PTH110, as Path.exists raises on a very long name
             if source in registry.game_names():
                 return Scenario(source)

@@ -31,6 +31,7 @@ from epigames.scenario.schema import ADD_CHANGE, Schema, check_keys
 from epigames.scenario.series import LONGEST_NOTE, notes_about, reading_options
 
 MOST_STRATA, MOST_SETTINGS = 120, 12
+WORRYING_GAP = 0.15
 KEYS = ("names", "sizes", "contacts", "open", "rows", "bands", "notes")
 _EDITS = [f"strata.{key}" for key in KEYS]
 READING = ("file", "sheet", "column", "where", "decimal", "encoding")
@@ -210,6 +211,12 @@ def notes(table: Mapping[str, Any] | None) -> list[str]:
         for name, matrix in table["contacts"].items()
     ]
     evenly = "[strata] has no contacts, so people meet each stratum in proportion to its size."
+    gaps = {name: reciprocity.gap(matrix, sizes) for name, matrix in table["contacts"].items()}
+    if lopsided := [f"{name} ({gap:.2f})" for name, gap in gaps.items() if gap > WORRYING_GAP]:
+        found.append(
+            f"Warning: At these sizes the contacts in {', '.join(lopsided)} are far from mutual. "
+            "Check that the matrices are of a population with this mix of strata."
+        )
     return [*table.get("notes", ()), *(found or [evenly])]
 
 
@@ -256,7 +263,10 @@ def _names(given: Any, tables: list[Matrix | Sizes]) -> Names:
     if given is None:
         found = [labels for table in tables for labels in table.names()]
         if not found:
-            raise InputError('No file names the strata. Give `names`, such as ["0-64", "65+"].')
+            raise InputError(
+                'No file names the strata. Give `names`, such as ["0-64", "65+"]. This table '
+                "replaces any that the game has, which `epigames show` prints."
+            )
         rising = [names for names in found if not names.bands or names.bands == sorted(names.bands)]
         if not rising:
             raise InputError(

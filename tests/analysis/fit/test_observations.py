@@ -113,7 +113,8 @@ def test_sizing_keeps_a_matrix_that_looks_transposed_and_all_else():
 @pytest.mark.long
 def test_a_run_of_the_fitted_scenario_counts_the_people_who_were_fitted(cli):
     strata = {"names": ["young", "old"], "sizes": [30, 10]}
-    Path("s.toml").write_text(SIS.set(strata=strata).to_toml(), encoding="utf-8")
+    table = SIS["fit"] | {"severity": ["recovery"]}
+    Path("s.toml").write_text(SIS.set(strata=strata, fit=table).to_toml(), encoding="utf-8")
     pd.DataFrame({"date": series(CASES).dates, "n": CASES}).to_csv("t.csv", index=False)
     notes = cli("fit", *COMMON, "--data", "t.csv", "--out", "f").json["notes"]
     assert any("scaled from 40 people to the population, 100,000" in note for note in notes)
@@ -121,6 +122,7 @@ def test_a_run_of_the_fitted_scenario_counts_the_people_who_were_fitted(cli):
     assert fitted["strata"]["sizes"].tolist() == [75_000, 25_000]
     assert len(fitted["posterior"]["parameters"]["recovery"]) == 256
     run = eg.simulate(fitted)
+    assert "Warning: How many were infected and are immune" in run.notes
     people = run.attrs["population"] * run.total_infections.item()
     assert 0.1 * people == pytest.approx(CASES.sum(), rel=0.02)
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -71,3 +73,30 @@ def test_the_usual_measures_share_compiled_code(compilations):
     run = eg.simulate(plain.set(add_change=[{"day": 1, "factor@old": 0}, {"day": 9, "factor": 1}]))
     assert not compilations
     assert run.total_admitted == pytest.approx(1 - 0.9 * (1 - 0.0375) ** 8 * 0.95)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"risk": 0.3}, "no intervals. parameters.risk is 0.3, outside its range of 0.05 to 0.15"),
+        ({"risk": [0.06, 0.12]}, "no intervals. risk differs by stratum"),
+    ],
+)
+def test_ranges_that_are_not_about_the_baseline_give_no_intervals(values, words):
+    runs = eg.compare(UNCERTAIN.set(values, variants={}))
+    assert "draw" not in runs.dims
+    assert words in runs.notes
+
+
+@pytest.mark.long
+def test_a_trigger_that_overrides_a_draw_is_a_warning():
+    trigger = [{"quantity": "infected", "on": 0.2, "risk": 0.01}]
+    assert "Warning: A trigger of baseline sets" in eg.compare(UNCERTAIN.set(trigger=trigger)).notes
+
+
+@pytest.mark.long
+def test_a_game_without_a_briefing_has_intervals_in_python_only_when_asked(cli):
+    scenario = eg.Scenario("protection", uncertainty={"recovery": [0.04, 0.06]})
+    assert "draw" not in eg.compare(scenario).dims
+    Path("s.toml").write_text(scenario.to_toml(), encoding="utf-8")
+    assert "90% intervals, over 256 draws" in cli("run", "s.toml").out

@@ -13,7 +13,7 @@ from epigames.analysis.fit.sampler.inference import INTERVAL, Posterior, infer
 from epigames.data.series.series import Series
 from epigames.engine.address import is_a_day
 from epigames.engine.batching import Progress
-from epigames.errors import WARNING, ComputationError, InputError
+from epigames.errors import WARNING, ComputationError, InputError, warnings_apart
 from epigames.model.domains import SEED, Count, Number, checked
 from epigames.scenario.scenario import Scenario, as_scenario
 from epigames.scenario.schema import OF_A_FIT
@@ -65,8 +65,10 @@ def fit(
         result["forecast"] = xr.DataArray(quantiles, labels)
         result.coords["target_end_date"] = "horizon", ends
     notes = [*_warnings(result, posterior), *scenario.source_notes(), *_notes(calibration, result)]
-    notes += assumptions.notes(calibration, posterior.best, population)
+    notes += (assumed := assumptions.notes(calibration, posterior.best, population))
+    caveats = [warning.removeprefix(WARNING) for warning in warnings_apart(assumed)[0]]
     fitted = sized(_fitted(ahead, posterior, result.poor.any().item()), population)
+    fitted = fitted.set(caveats=caveats or None)
     attributes = results.stamp("fit", scenario, notes=notes) | {
         **({"population": population} if scenario.schema.names else {}),
         "title": f"Fit to {calibration.subject()}",

@@ -184,7 +184,8 @@ def _notes(
         )
     if naive.breach:
         notes.append(
-            "With behaviour fixed nothing found meets the caps, so that planner takes the closest."
+            "Warning: With behaviour fixed nothing found meets the caps, so that planner takes "
+            "the closest."
         )
     if brief.probability:
         notes += uncertainty.warnings(scenario)

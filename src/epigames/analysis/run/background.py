@@ -12,9 +12,10 @@ from epigames.analysis import results
 from epigames.analysis.run.metrics import evaluate
 from epigames.model.domains import plain
 from epigames.model.outputs import briefing_of
+from epigames.model.parameters import table
 from epigames.model.strata.strata import unlabelled
 from epigames.scenario.changes import same
-from epigames.scenario.scenario import Scenario
+from epigames.scenario.scenario import BASELINE, Scenario
 from epigames.scenario.schema import OWN_TABLES
 from epigames.scenario.triggers import values_of
 from epigames.scenario.writing import toml_value
@@ -22,7 +23,8 @@ from epigames.scenario.writing import toml_value
 
 def background(scenario: Scenario) -> tuple[xr.Dataset, list[str]]:
     """The variables and attributes to add to a comparison, and notes."""
-    baseline, runs = scenario.baseline(), scenario.runs()
+    runs = scenario.runs()
+    baseline = runs[BASELINE]
     described = {name: _described(run, baseline) for name, run in runs.items()}
     about = {
         "runs": described,
@@ -32,13 +34,15 @@ def background(scenario: Scenario) -> tuple[xr.Dataset, list[str]]:
     found, notes = xr.Dataset(attrs={"background": json.dumps(about)}), []
     if len({(run["start"], run["days"]) for run in runs.values()}) > 1:
         notes.append("Warning: The runs cover different days, so their totals are not comparable.")
+    if len({run["strata"]["sizes"].sum() if run["strata"] else 0 for run in runs.values()}) > 1:
+        notes.append("Warning: The runs differ in their populations. Compare them per 100,000.")
     if baseline["learning.rule"] != "none":
         batch, names = (
             evaluate(baseline.set(rule="none").problem(), {}),
             results.metric_names(baseline.game),
         )
         if reason := batch.failure[0]:
-            return found, [*notes, f"With fixed behaviour the baseline fails. {reason}"]
+            return found, [*notes, f"Warning: With fixed behaviour the baseline fails. {reason}"]
         values = [batch.metrics[name].item() for name in names]
         found["outcome_fixed_behaviour"] = xr.DataArray(values, {"metric": names})
     return found, notes
@@ -53,10 +57,10 @@ def _described(run: Scenario, baseline: Scenario) -> dict[str, Any]:
         if key not in ("title", *OWN_TABLES) and not same(value, theirs.get(key))
     }
     settings = _assignments(own)
-    for table, words in {"series": "follows a series", "cycle": "follows a yearly cycle"}.items():
-        if is_baseline or toml_value(run[table] or {}) != toml_value(baseline[table] or {}):
-            settings += [f"{_short(key)} {words}" for key in run[table] or ()]
-            settings += [f"no {table}"] * (not is_baseline and not run[table])
+    for kind, words in {"series": "follows a series", "cycle": "follows a yearly cycle"}.items():
+        if is_baseline or toml_value(run[kind] or {}) != toml_value(baseline[kind] or {}):
+            settings += [f"{_short(key)} {words}" for key in run[kind] or ()]
+            settings += [f"no {kind}"] * (not is_baseline and not run[kind])
     if is_baseline or toml_value(run["trigger"] or ()) != toml_value(baseline["trigger"] or ()):
         settings += [
             f"{', '.join(_assignments(values_of(t)))} once {t['quantity']} passes {t['on']:g}"
@@ -68,13 +72,35 @@ def _described(run: Scenario, baseline: Scenario) -> dict[str, Any]:
         {
             "day": change.day(run["start"]),
             "sets": ", ".join(_assignments(change.values)) or "behaviour starts over",
-            "restores": all(same(value, run[key]) for key, value in change.values.items()),
         }
         for change in run["change"] or ()
     ]
     changes.sort(key=operator.itemgetter("day"))
+    turns = list(_turns(run, baseline))
     title = run["title"] if run["title"] != baseline["title"] else None
-    return {"title": title, "settings": settings, "changes": changes}
+    return {"title": title, "settings": settings, "changes": changes, "turns": turns}
+
+
+def _turns(run: Scenario, baseline: Scenario) -> Iterator[tuple[float, bool]]:
+    """The days on which what sets a run apart changes, and whether anything then still does.
+
+    The baseline is held against its own settings before any change.
+    """
+    changes = (c.day(side["start"]) for side in (run, baseline) for c in side["change"] or ())
+    days = sorted({0.0, *(day for day in changes if day <= run["days"])})
+    usual = baseline.set(change=None, posterior=None) if run is baseline else baseline
+    before: dict[str, str] = {}
+    for day, ours, theirs in zip(days, run.values_on(*days), usual.values_on(*days), strict=True):
+        own = {k: _exactly(v) for k, v in ours.items() if _exactly(v) != _exactly(theirs.get(k))}
+        if own != before:
+            yield day, bool(own)
+        before = own
+
+
+def _exactly(value: Any) -> str:
+    """The same for one number as for that number in every stratum."""
+    is_one = isinstance(value, np.ndarray) and len(np.unique(value)) == 1
+    return toml_value(value.flat[0] if is_one else value)
 
 
 def _has_measures(baseline: Scenario) -> bool:
@@ -83,7 +109,10 @@ def _has_measures(baseline: Scenario) -> bool:
     levers = {unlabelled(key) for values in briefing.measures.values() for key in values}
     declared = baseline.game.parameters()
     moved = (np.any(baseline[name] != declared[name].default) for name in levers & set(declared))
-    return any(moved) or any(baseline[table] for table in ("change", "trigger", "series"))
+    shut = (value != 1 for value in table("open", baseline.settings).values())
+    return (
+        any(moved) or any(shut) or any(baseline[name] for name in ("change", "trigger", "series"))
+    )
 
 
 def _assumptions(baseline: Scenario) -> Iterator[list[str]]:

@@ -14,7 +14,9 @@ from epigames.engine.batching import take
 from epigames.errors import InputError, shown, within
 from epigames.model.domains import Count, checked
 from epigames.model.outputs import briefing_of
+from epigames.model.strata.strata import unlabelled
 from epigames.scenario.scenario import Scenario
+from epigames.scenario.triggers import values_of
 
 DRAWS = 256
 QUANTILES = (0.05, 0.5, 0.95)
@@ -23,25 +25,27 @@ MOST_TIMES = 400
 
 
 def count_of(scenario: Scenario, draws: int | None, is_crowd: bool) -> int:
-    """How many draws a comparison takes."""
-    applies = _is_uncertain(scenario) and not is_crowd
+    """How many draws a comparison takes. Unasked, a released game's result keeps its shape."""
+    applies = is_uncertain(scenario) and not is_crowd
     if draws is None or draws == 0:
-        return DRAWS * (applies and draws is None)
+        return DRAWS * bool(applies and draws is None and briefing_of(scenario.game))
     if not applies:
         raise InputError("--draws needs [uncertainty] or [posterior], and no crowd. Leave it out.")
     return checked("draws", draws, Count(20, 100_000))
 
 
-def unused(scenario: Scenario) -> list[str]:
+def unused(scenario: Scenario, is_crowd: bool) -> list[str]:
     """For a comparison without draws: whether the scenario seems to ask for some."""
-    if _is_uncertain(scenario):
-        return ["Warning: A crowd's bands show chance alone, and not the uncertain settings."]
-    if any(map(_is_uncertain, scenario.variants.values())):
+    if is_uncertain(scenario):
+        return [
+            "Warning: A crowd's bands show chance alone, not the uncertain settings."
+        ] * is_crowd
+    if any(map(is_uncertain, scenario.variants.values())):
         return ["Warning: There are no intervals, as the baseline has no [uncertainty]."]
     return []
 
 
-def _is_uncertain(scenario: Scenario) -> bool:
+def is_uncertain(scenario: Scenario) -> bool:
     return bool(scenario["uncertainty"] or scenario["posterior"])
 
 
@@ -54,6 +58,8 @@ def intervals(
     quantity = briefing.load if briefing else "infected"
     try:
         draws = uncertainty.drawn(baseline, count, seed)
+        if outside := uncertainty.outside_ranges(baseline):
+            raise InputError(" ".join(outside))
         for name, side in scenario.runs().items():
             days = _thinned(result.infected.sel(run=name).dropna("time").time.values)
             with within(f"Run {shown(name)}"):
@@ -66,7 +72,7 @@ def intervals(
     reasons = [
         max(failures) for failures in zip(*(b.failure for b in batches.values()), strict=True)
     ]
-    kept, notes = np.array(reasons) == "", _notes(scenario, reasons)
+    kept, notes = np.array(reasons) == "", _notes(scenario, draws, reasons)
     if kept.mean() < FEWEST_LEFT:
         return xr.Dataset(), [*notes, "Warning: So few draws are left that there are no intervals."]
     names = results.metric_names(scenario.game)
@@ -105,7 +111,7 @@ def _at_draws(
     return take(rows, batch)
 
 
-def _notes(scenario: Scenario, reasons: list[str]) -> list[str]:
+def _notes(scenario: Scenario, draws: Columns, reasons: list[str]) -> list[str]:
     baseline = scenario.baseline()
     notes = uncertainty.warnings(baseline)
     notes += [
@@ -114,6 +120,10 @@ def _notes(scenario: Scenario, reasons: list[str]) -> list[str]:
     ]
     if baseline["posterior"] and baseline["uncertainty"]:
         notes.append("Warning: The draws are those of [posterior], so [uncertainty] is not used.")
+    for name, run in scenario.runs().items():
+        triggered = {unlabelled(key) for one in run["trigger"] or () for key in values_of(one)}
+        for key in sorted(triggered & set(map(unlabelled, draws))):
+            notes.append(f"Warning: A trigger of {name} sets {key} to one value in every draw.")
     for name, variant in scenario.variants.items():
         if variant["uncertainty"] != baseline["uncertainty"]:
             notes.append(f"Warning: {name} has ranges of its own, but takes the baseline's draws.")

@@ -71,7 +71,7 @@ def compare(
 
     Args:
         draws: How many draws of `[uncertainty]` or `[posterior]` every run is repeated at, with
-            `seed`. By default 256; 0 leaves them out.
+            `seed`. By default 256 for a game with a `briefing`, and otherwise none.
 
     Returns:
         With draws, also `outcome_by_draw` along `metric`; and along `quantile` (5, 50 and 95%)
@@ -101,7 +101,7 @@ def compare(
         seed = checked("seed", 0 if seed is None else seed, SEED)
         additions.append(intervals.intervals(scenario, result, count, seed, count_one))
     elif draws is None:
-        notes += intervals.unused(scenario)
+        notes += intervals.unused(scenario, is_crowd)
     if briefing_of(scenario.game) and not is_crowd:
         additions.append(background(scenario))
     attributes = dict(found[BASELINE].attrs)
@@ -166,7 +166,7 @@ def _recorded_run(problem: Problem, legs: Legs) -> Outcome:
 def _notes(scenario: Scenario, outcome: Outcome) -> list[str]:
     problem, notes = scenario.problem(), scenario.notes()
     game, rule = problem.model.game, problem.model.rule
-    if briefing := briefing_of(game):
+    if (briefing := briefing_of(game)) and briefing.cautions:
         notes += [WARNING + one for one in briefing.cautions(outcome.records["outputs"])]
     if outcome.metrics["peak_infected"] == 0:
         notes.append(

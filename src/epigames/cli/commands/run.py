@@ -52,6 +52,7 @@ def run(
 
     Example: epigames run protection --people 50 --runs 1000
     """
+    from epigames.analysis.run.intervals import DRAWS, is_uncertain
     from epigames.analysis.run.simulate import compare
     from epigames.analysis.run.step_check import step_notes
     from epigames.model.outputs import briefing_of
@@ -62,11 +63,13 @@ def run(
     crowd: dict[str, Any] = {"people": people, "runs": runs, "seed": seed}
     graph = _graph(network, edge_columns, header=header, sheet=sheet, encoding=encoding)
     finite = people is not None or graph is not None
+    if draws is None and is_uncertain(scenario) and not finite:
+        draws = DRAWS
     files, tag = ((*FILES, "replicates.csv"), "-crowd") if finite else (FILES, "")
     optional = {
         "strata.csv": scenario.schema.names,
         "people.csv": scenario.schema.names,
-        "intervals.csv": scenario["uncertainty"] or scenario["posterior"],
+        "intervals.csv": draws,
         "brief.png": briefing_of(scenario.game),
     }
     folder = request.folder("run", [*files, *filter(optional.get, optional)], tag)

@@ -13,7 +13,7 @@ def show(request: Request) -> None:
     Example: epigames show vaccination-testing > mine.toml
     """
     scenario = request.scenario
-    terminal.print_notes("\n".join(scenario.source_notes()))
+    terminal.print_notes("\n".join(scenario.source_notes()), routine=request.verbose)
     text = scenario.to_toml(comments=True)
     if request.as_json:
         terminal.print_json(tomllib.loads(text))

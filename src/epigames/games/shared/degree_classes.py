@@ -147,7 +147,9 @@ class DegreeClassGame(Game, HeldActions):
             or self.poisson_mean + 4 * self.poisson_mean**0.5 <= self.max_degree
         ):
             return []
-        return [f"max_degree = {self.max_degree} cuts off part of the Poisson distribution."]
+        return [
+            f"Warning: max_degree = {self.max_degree} cuts off part of the Poisson distribution."
+        ]
 
 
 def _labels(levels: Any) -> tuple[str, ...]:

@@ -120,7 +120,7 @@ class FiveStates(MarkovGame):
 
     def notes(self: Any) -> list[str]:
         found = [
-            f"lockdown_cost{suffix} is given, so contact_limit{suffix} sets no cost."
+            f"Warning: lockdown_cost{suffix} is given, so contact_limit{suffix} sets no cost."
             for suffix in SUFFIXES.values()
             if getattr(self, f"lockdown_cost{suffix}") is not None
         ]

@@ -23,6 +23,8 @@ def draw_brief(figure: Figure, result: xr.Dataset) -> None:
     load, behaviour = figure.subplots(1, 2, width_ratios=[5, 3])
     draw_load(load, result)
     _mark_changes(load, result)
+    if result.sizes["run"] > MOST_RUNS:
+        figure.suptitle(f"The first {MOST_RUNS} of {result.sizes['run']} runs", fontsize=9)
     _draw_behaviour(behaviour, result)
     entries = zip(*load.get_legend_handles_labels(), strict=True)
     handles, labels = zip(
@@ -113,11 +115,11 @@ def brief_description(result: xr.Dataset) -> str:
     unit, peaks, habits = "per 100,000" if people.population(result) is None else "people", [], []
     for name, run in _runs(result).items():
         load, capacity = (_scale(run) * run[briefing[part]].values for part in ("load", "capacity"))
-        top, over = load.argmax(), np.diff(run.time.values) @ (load > capacity)[:-1]
+        top = load.argmax()
         peaks.append(
             f"In {name} it peaks near {people.count(load[top])} {unit} on "
             f"{people.date_of(run.time[top].item(), run)}, when the capacity is "
-            f"{people.count(capacity[top])}, and is over capacity for {over:.0f} days."
+            f"{people.count(capacity[top])}."
         )
         if (each := run.get(f"{briefing['behaviour_total']}_by_stratum")) is not None:
             least, most = (

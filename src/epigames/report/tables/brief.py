@@ -12,7 +12,8 @@ from epigames.report import people
 from epigames.report.tables.common import Table
 
 SURENESS = {0.95: "clearly", 0.75: "probably"}
-MOST_DATES = 4
+MOST_DATES, MOST_NAMED = 4, 6
+NOTICEABLE = 0.1  # of the peak load
 
 
 def briefing_in(result: xr.Dataset) -> dict[str, Any]:
@@ -37,7 +38,7 @@ class Outcome:
         draws = result.outcome_by_draw.sel(metric=name).values if "draw" in result.dims else None
         unit, suffix = metric.attrs["unit"], ""
         if metric.attrs["scale"] == "relative" and len(values) > 1 and values[0] > 0:
-            values, unit, suffix = 100 * values / values[0], "baseline = 100%", "%"
+            values, unit, suffix = 100 * values / values[0], "in %", "%"
             draws = None if draws is None else 100 * draws / draws[0]
         elif people.is_in_people(metric):
             size = np.broadcast_to(people.population(result), values.shape)
@@ -76,7 +77,10 @@ class Outcome:
 
     def best(self, names: list[str], first: int = 0) -> str:
         """Among the runs from `first` on. Runs that do not differ share the place."""
-        names, winners = names[first:], _winners(self.sign * self.values[first:])
+        names, winners = (
+            list(map(_quoted, names[first:])),
+            _winners(self.sign * self.values[first:]),
+        )
         if winners.all():
             return "no difference"
         best = " and ".join(np.array(names)[winners])
@@ -91,11 +95,17 @@ class Outcome:
         return f"unsure ({shares})"
 
     def _moved(self, difference: float) -> str:
+        if self.written(abs(difference)) == self.written(0):
+            return "no change"
         return f"{'up' if difference > 0 else 'down'} {self.written(abs(difference))}"
 
 
 def _winners(costs: np.ndarray) -> np.ndarray:
     return np.asarray(negligible(costs.min(0), costs))
+
+
+def _quoted(name: str) -> str:
+    return f"“{name}”"
 
 
 def _percent(share: float) -> str:
@@ -124,8 +134,10 @@ class Brief:
         period = f"{who}, from {people.date_of(0, run)} to {people.date_of(end, run)}."
         about = self.background["runs"][self.names[0]]
         own = "measures" if self.background["has_measures"] else "no measures"
-        own += f" {self._when(0, about['changes'])}" if about["changes"] else ""
-        own += f" ({'; '.join(about['settings'])})" * bool(about["settings"])
+        own += f" {self._when(0)}" if about["turns"] else ""
+        few = about["changes"] if len(about["changes"]) <= MOST_DATES else []
+        details = [*about["settings"], *(change["sets"] for change in few)]
+        own += f" ({'; '.join(details)})" * bool(details)
         return f"{period} The baseline has {own}." + " People react to the risk." * self._react
 
     def variants(self) -> list[tuple[str, str]]:
@@ -135,6 +147,39 @@ class Brief:
             for run, name in enumerate(self.names)
             if run
         ]
+
+    def pressure(self) -> str:
+        """Which runs pass the capacity, and which end with a wave on its way."""
+        over, rising = {}, []
+        for name in self.names:
+            run = self.result.sel(run=name)
+            load, capacity = (
+                run[self.briefing[part]].dropna("time") for part in ("load", "capacity")
+            )
+            over[name] = np.diff(load.time.values) @ (load > capacity).values[:-1]
+            rising += [name] * bool(load[-1] > max(1.001 * load[-2], NOTICEABLE * load.max()))
+        days = ", ".join(f"{_quoted(name)} for {n:,.0f}" for name, n in over.items() if n)
+        lead = "Every run passes" if all(over.values()) else "Some runs pass"
+        sentences = [
+            f"{lead} the capacity: {days} days." if days else "No run passes the capacity."
+        ]
+        if (gap := np.diff(load.time.values).max()) > 1:
+            sentences.append(f"That goes by saved times, which lie {gap:g} days apart.")
+        if rising:
+            which = "every run" if len(rising) == len(over) else ", ".join(map(_quoted, rising))
+            sentences.append(
+                f"The load is rising at the end in {which}, so a longer run may compare otherwise."
+            )
+        return " ".join(sentences)
+
+    def terms(self) -> str:
+        """What the outcomes mean that are no plain counts."""
+        words = (self.result[name].attrs for name in self.briefing["metrics"])
+        return " ".join(
+            f"{w['label']}: {w['meaning'][:1].lower()}{w['meaning'][1:]}."
+            for w in words
+            if not w["counts"]
+        )
 
     def by_themselves(self) -> str:
         """The baseline against fixed behaviour, on the first metric."""
@@ -178,15 +223,12 @@ class Brief:
             )
         fitted, count = self.result.attrs["drawn_from"] == "posterior", self.result.sizes["draw"]
         drawn = self.result.attrs["drawn"].split(", ")
-        what = (
-            "the fitted values"
-            if fitted
-            else f"{len(drawn)} uncertain assumption{'s' * (len(drawn) > 1)}"
-        )
+        what = ", ".join(drawn) if len(drawn) <= MOST_NAMED else f"{len(drawn)} settings"
         return (
-            f"Figures are at the scenario's own values. Brackets hold 90% of {count:,} draws of "
-            f"{what}. All runs share the draws, so a difference can be sure where levels overlap. "
-            "The brackets leave out every other assumption, and that the model may be wrong."
+            f"How sure: every run was repeated at the same {count:,} random draws of "
+            f"{'the fitted values' if fitted else what}. Brackets hold 90% of those; the figure "
+            "before them is at the values given. They leave out every other assumption, and that "
+            "the model itself may be wrong."
         )
 
     def measures(self) -> Table:
@@ -194,7 +236,9 @@ class Brief:
         rows = []
         for run, name in enumerate(self.names):
             about = self.background["runs"][name]
-            dated = [f"{self._when(run, [one])}: {one['sets']}" for one in about["changes"]]
+            dated = [
+                f"from {self._date(run, one['day'])}: {one['sets']}" for one in about["changes"]
+            ]
             rows.append([name, "\n".join([*about["settings"], *dated]) or "nothing further"])
         return Table(["run", "what it sets"], rows)
 
@@ -213,17 +257,22 @@ class Brief:
         own = [change for change in about["changes"] if change not in usual["changes"]]
         lost = [change for change in usual["changes"] if change not in about["changes"]]
         if about["title"]:
-            return f"{about['title']}, {self._when(run, own)}" if own else about["title"]
-        dated = [f"{one['sets']} {self._when(run, [one])}" for one in own[:MOST_DATES]]
+            return f"{about['title']}, {self._when(run)}" if about["turns"] else about["title"]
+        dated = [f"{one['sets']} from {self._date(run, one['day'])}" for one in own[:MOST_DATES]]
         parts = [*about["settings"], *dated, *["and more"] * (len(own) > MOST_DATES)]
         parts += [f"without {len(lost)} of the baseline's changes"] * bool(lost)
         return f"With {', '.join(parts)}" if parts else "As the baseline"
 
-    def _when(self, run: int, changes: list[dict[str, Any]]) -> str:
-        one = self.result.isel(run=run)
-        first, *later = dict.fromkeys(people.date_of(change["day"], one) for change in changes)
-        if len(later) == 1 and changes[-1]["restores"] and len(changes) == 2:
-            return f"from {first} to {later[0]}"
-        if len(later) >= MOST_DATES:
-            return f"from {first}, with {len(later)} changes up to {later[-1]}"
-        return f"from {first}" + f", changed on {' and '.join(later)}" * bool(later)
+    def _when(self, run: int) -> str:
+        """As in "from 1 Mar 2027 to 29 Mar 2027": while the run's settings are its own."""
+        turns, parts, was_on = self.background["runs"][self.names[run]]["turns"], [], False
+        for day, is_on in turns:
+            lead = " to" if not is_on else ", changed on" if was_on else ", from"
+            parts.append(f"{lead} {self._date(run, day)}")
+            was_on = is_on
+        if len(turns) > MOST_DATES:
+            parts[1:] = [f", with {len(turns) - 1} changes up to {self._date(run, turns[-1][0])}"]
+        return "".join(parts).removeprefix(", ")
+
+    def _date(self, run: int, day: float) -> str:
+        return people.date_of(day, self.result.isel(run=run))

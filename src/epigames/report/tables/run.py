@@ -40,7 +40,7 @@ def shown_runs(result: xr.Dataset) -> Shown:
     findings = []
     if brief := Brief.of(result):
         findings = [f"{name}. {sentence}" for name, sentence in brief.variants()]
-        findings += filter(None, [brief.by_themselves(), brief.sureness()])
+        findings += filter(None, [brief.pressure(), brief.by_themselves(), brief.sureness()])
     elif "draw" in result.dims:
         tables.insert(1, outcomes.intervals(result))
     return Shown(tables, lambda: _document(result), csv, findings)
