@@ -113,7 +113,7 @@ def waves(folder: Path) -> None:
 
 def community(folder: Path) -> None:
     for seed in (0, 1):
-        result = eg.fit(*_new_york(folder, {}), population=NEW_YORK_CITY, effort=0.5, seed=seed)
+        result = eg.fit(*_new_york(folder, {}), population=NEW_YORK_CITY, effort=0.3, seed=seed)
         _held_out(folder, _report(f"New York City, seed {seed}", result))
 
 

@@ -131,7 +131,7 @@ def test_a_search_finds_the_levers_of_single_strata():
     result = eg.optimize(THREE.set(days=10, rule="none", optimize=brief))
     best = result.lever.sel(run="best found").isel(time=-1)
     assert best.values == pytest.approx([0.3, 0.1, 0.1, 0.1, 0.5], abs=0.01)
-    assert shown_policy(result, "best").tables[1].caption == "Per person of each stratum"
+    assert shown_policy(result, "best").tables[1].caption == "In each stratum"
     assert result.cost[0] == pytest.approx(10 * 0.2, abs=0.05)
 
 

@@ -113,7 +113,7 @@ def test_a_rerun_replaces_its_own_files_only(cli):
 @pytest.mark.long
 def test_a_folder_is_not_shared_between_commands_and_says_how_to_make_it_again(cli):
     vary = ("--vary", "rate=0.9999991,0.9999992,5")
-    done = cli("sweep", "vaccination-testing", *SHORT, *vary, "--out", "o")
+    done = cli("sweep", "vaccination-testing", *SHORT, *vary, "--out", "o", "--verbose")
     assert "0.9999992" in done.out
     for text in (done.err, Path("o/report.html").read_text(encoding="utf-8")):
         assert "1 of 3 points failed" in text

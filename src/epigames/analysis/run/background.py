@@ -1,15 +1,18 @@
 """What a brief needs beyond the runs: what sets each apart, what was assumed, and a yardstick."""
 
+import contextlib
 import json
 import operator
+import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from epigames.analysis import results
+from epigames.analysis import results, uncertainty
 from epigames.analysis.run.metrics import evaluate
+from epigames.errors import InputError
 from epigames.model.domains import plain
 from epigames.model.outputs import briefing_of
 from epigames.model.parameters import table
@@ -118,12 +121,17 @@ def _has_measures(baseline: Scenario) -> bool:
 def _assumptions(baseline: Scenario) -> Iterator[list[str]]:
     """For each setting: its name, value, uncertain range and meaning."""
     declared, ranges = baseline.schema.declarations, baseline["uncertainty"] or {}
+    if baseline["posterior"]:
+        ranges = {}
+        with contextlib.suppress(InputError):  # which the intervals report
+            draws = uncertainty.drawn(baseline, sys.maxsize, 0)
+            ranges = {key: (column.min(), column.max()) for key, column in draws.items()}
     for key, value in baseline.settings.items():
         if key in declared and "." in key and value is not None:
             spans = [
-                f"{low:g} to {high:g}" + f" for {name.partition('@')[2]}" * ("@" in name)
+                f"{low:.4g} to {high:.4g}" + f" for {name.partition('@')[2]}" * ("@" in name)
                 for name, (low, high) in ranges.items()
-                if unlabelled(name) == key and not baseline["posterior"]
+                if unlabelled(name) == key
             ]
             yield [_short(key), _written(value), "; ".join(spans), declared[key].meaning]
 

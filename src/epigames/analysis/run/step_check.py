@@ -66,6 +66,7 @@ def _moved(coarse: xr.Dataset, fine: xr.Dataset, headlines: tuple[str, ...]) -> 
             np.abs(coarse.reward).mean().item() if name == "welfare" else max(before, after, 1e-9)
         )
         if abs(after - before) > NOTICEABLE * scale:
-            words = fine[name].attrs["long_name"].lower()
-            parts.append(f"{words} {after:.3g} (not {before:.3g})")
+            way = "higher" if after > before else "lower"
+            label = fine[name].attrs["label"].lower()
+            parts.append(f"{label} {way} ({name} {after:.3g}, not {before:.3g})")
     return ", ".join(parts)

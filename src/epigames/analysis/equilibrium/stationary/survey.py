@@ -188,7 +188,7 @@ class Survey:
     def notes(self, found: Found) -> list[str]:
         notes = [*self.scenario.source_notes(), *self.final.game.notes()]
         if self.scenario["change"]:
-            notes.append("Warning: These are the equilibria of the values after the last change.")
+            notes.append("These are the equilibria of the values that hold after the last change.")
         if self.model.game is not self.final.game:
             notes.append(
                 "At a Nash equilibrium nobody switches, so these are those of the form in which "
