@@ -66,7 +66,10 @@ class Searcher:
             return *winner.rank, np.abs(winner.point - usual).sum()
 
         best = min(winners, key=rank)
-        if self.interrupted.is_set() or (point := _pruned(candidates, best.point)) is best.point:
+        if (
+            self.interrupted.is_set()
+            or (point := _pruned(candidates, best.point, steps)) is best.point
+        ):
             return best
         return min(best, _verified(candidates, point, steps), key=rank)
 
@@ -77,8 +80,7 @@ class Searcher:
         size = max(POPULATION // candidates.repeats, 16)
 
         def loss(points: np.ndarray) -> np.ndarray:
-            judged = np.array([candidates.judge(candidates.batch(points, step)) for step in steps])
-            objective, breach = judged[:, 0].min(0), judged[:, 1].max(0)
+            objective, breach = _judged(candidates, points, steps)
             self.spend(len(points) * candidates.repeats)
             # Caps come first. Among equal breaches the objective still decides.
             penalty = np.where(breach > 0, INFEASIBLE * (1 + np.minimum(breach, 1e6)), 0)
@@ -112,13 +114,19 @@ class Searcher:
         return points[np.sort(np.unique(policies, axis=0, return_index=True)[1])]
 
 
-def _pruned(candidates: Candidates, point: np.ndarray) -> np.ndarray:
+def _judged(candidates: Candidates, points: np.ndarray, steps: list[Any]) -> tuple[Any, Any]:
+    """Each point's worst objective and worst breach over the steps."""
+    judged = np.array([candidates.judge(candidates.batch(points, step)) for step in steps])
+    return judged[:, 0].min(0), judged[:, 1].max(0)
+
+
+def _pruned(candidates: Candidates, point: np.ndarray, steps: list[Any]) -> np.ndarray:
     """Undo, one by one, the moves that achieve nothing. A search leaves those at random."""
     usual = candidates.usual
     for _ in range(MOST_PRUNED):
         moved = np.flatnonzero(point != usual)
         trials = np.vstack([np.where(np.eye(len(point))[moved], usual, point), point])
-        objective, breach = candidates.judge(candidates.batch(trials, candidates.scenario["step"]))
+        objective, breach = _judged(candidates, trials, steps)
         best = np.lexsort([-objective, breach])[0]  # of equals the first, and the point is the last
         if best == len(moved):
             break
