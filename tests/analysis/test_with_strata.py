@@ -10,6 +10,7 @@ from epigames.analysis import uncertainty
 from epigames.analysis.fit.synthetic import simulated
 from epigames.explorer import charts
 from epigames.explorer.controls import keys_of
+from epigames.explorer.visit import Computed, Visit
 from epigames.report.tables.common import metrics_frame
 from epigames.report.tables.optimize import shown_policy
 from tests.helpers import refusal
@@ -138,5 +139,7 @@ def test_a_search_finds_the_levers_of_single_strata():
 @pytest.mark.long
 def test_the_explorer_shows_strata_and_settings():
     run = eg.simulate(THREE)
-    assert list(charts.epidemic(run)) == ["infected", "in 0-19", "in 20-64", "in 65+"]
+    (strata := charts.Strata()).show(Visit("", Computed(THREE, run)))
+    titles = [chart.title.text for chart in strata.layout.children if chart.visible]
+    assert titles == ["0-19", "20-64", "65+"]
     assert keys_of(THREE)["Contacts"] == ["open.home", "open.work"]

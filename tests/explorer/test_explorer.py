@@ -23,14 +23,20 @@ TITLE = "<img src=x onerror=alert(1)>"
 
 
 @pytest.fixture(scope="module")
-def visit():
-    """Opens a new visitor's page. No page may fail, or ask any other address for anything."""
+def chromium():
     if not browser.CHROMIUM:
         pytest.skip(
             "install Chromium (on Debian: apt install chromium) to test the explorer's page"
         )
+    with browser.chromium() as chromium:
+        yield chromium
+
+
+@pytest.fixture(scope="module")
+def visit(chromium):
+    """Opens a new visitor's page. No page may fail, or ask any other address for anything."""
     problems = []
-    with browser.explorer("protection") as url, browser.chromium() as chromium:
+    with browser.explorer("protection") as url:
         assert url.startswith("http://127.0.0.1:")
 
         def visit():
@@ -144,9 +150,8 @@ def test_asking_whether_a_difference_survives_and_changing_the_game(visit, cli):
 
 
 @pytest.mark.long
-@pytest.mark.skipif(not browser.CHROMIUM, reason="needs Chromium")
-def test_it_opens_on_the_community_with_real_measures_in_people_and_dates():
-    with browser.explorer() as url, browser.chromium() as chromium:
+def test_it_opens_on_the_community_with_real_measures_in_people_and_dates(chromium):
+    with browser.explorer() as url:
         page = chromium.new_page()
         page.goto(url)
         expect(metric(page, "total_deaths")).to_have_text("4,822")  # as in the reference cases
