@@ -71,6 +71,11 @@ class Briefing:
     measures: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     cautions: Callable[[Mapping[str, Any]], Iterable[str]] | None = None
 
+    @property
+    def levers(self) -> set[str]:
+        """The settings that the measures set, without their strata's labels."""
+        return {key.partition("@")[0] for values in self.measures.values() for key in values}
+
 
 def briefing_of(game: Any) -> Briefing | None:
     found = getattr(game, "briefing", None)  # a released game may mean something else by that name

@@ -18,7 +18,6 @@ from epigames.model.game import Game
 from epigames.model.individuals import is_shared
 from epigames.model.outputs import briefing_of
 from epigames.model.parameters import keyed, table
-from epigames.model.strata.strata import unlabelled
 from epigames.model.strata.stratified import Stratified
 from epigames.scenario import by_stratum, changes, cycles, defaults, series, start, strata, triggers
 from epigames.scenario.schema import RULE, Schema
@@ -84,8 +83,7 @@ def build(game: type[Game], settings: Mapping[str, Any], free: Collection[str] =
 
 def _of_measures(model: Model) -> dict[str, tuple[int, ...]]:
     """The numbers that the game's usual measures set, with a value per stratum where one may."""
-    measures = briefing.measures.values() if (briefing := briefing_of(model.game)) else ()
-    named = {unlabelled(key) for values in measures for key in values}
+    named = briefing.levers if (briefing := briefing_of(model.game)) else set()
     each = model.strata.shares.shape if model.strata else ()
     shapes: dict[str, tuple[int, ...]] = {
         key: () for key in model.settings() if key.startswith("open.") and key in named

@@ -204,14 +204,14 @@ def notes(table: Mapping[str, Any] | None) -> list[str]:
     if not table:
         return []
     sizes = table["sizes"]
+    gaps = {name: reciprocity.gap(matrix, sizes) for name, matrix in table["contacts"].items()}
     found = [
         f"In the setting {name} a person has {np.average(matrix.sum(1), weights=sizes):.3g} "
         "contacts a day. With the rows as participants, its gap from reciprocity is "
-        f"{reciprocity.gap(matrix, sizes):.3f}."
+        f"{gaps[name]:.3f}."
         for name, matrix in table["contacts"].items()
     ]
     evenly = "[strata] has no contacts, so people meet each stratum in proportion to its size."
-    gaps = {name: reciprocity.gap(matrix, sizes) for name, matrix in table["contacts"].items()}
     if lopsided := [f"{name} ({gap:.2f})" for name, gap in gaps.items() if gap > WORRYING_GAP]:
         found.append(
             f"Warning: At these sizes the contacts in {', '.join(lopsided)} are far from mutual. "

@@ -109,9 +109,10 @@ def _exactly(value: Any) -> str:
 def _has_measures(baseline: Scenario) -> bool:
     """Whether people in it answer to more than the risk."""
     briefing: Any = briefing_of(baseline.game)
-    levers = {unlabelled(key) for values in briefing.measures.values() for key in values}
     declared = baseline.game.parameters()
-    moved = (np.any(baseline[name] != declared[name].default) for name in levers & set(declared))
+    moved = (
+        np.any(baseline[name] != declared[name].default) for name in briefing.levers & set(declared)
+    )
     shut = (value != 1 for value in table("open", baseline.settings).values())
     return (
         any(moved) or any(shut) or any(baseline[name] for name in ("change", "trigger", "series"))

@@ -50,9 +50,9 @@ def is_uncertain(scenario: Scenario) -> bool:
 
 
 def intervals(
-    scenario: Scenario, result: xr.Dataset, count: int, seed: int, done: Callable[[], None]
+    scenario: Scenario, result: xr.Dataset, count: int, seed: int, done: Callable[[int], None]
 ) -> tuple[xr.Dataset, list[str]]:
-    """The variables to add to the comparison `result`, and notes. `done` follows each run."""
+    """The variables to add to the comparison `result`, and notes. `done` counts the runs."""
     baseline, batches, courses = scenario.baseline(), {}, []
     briefing = briefing_of(scenario.game)
     quantity = briefing.load if briefing else "infected"
@@ -65,7 +65,7 @@ def intervals(
             with within(f"Run {shown(name)}"):
                 batches[name] = batch = _at_draws(draws, baseline, side, quantity, days)
             courses.append(xr.DataArray(batch.course, {"time": days}, ("draw", "time")))
-            done()
+            done(len(batches))
     except InputError as error:  # the runs themselves are sound, and should not be lost
         return xr.Dataset(), [f"Warning: There are no intervals. {error}"]
 

@@ -81,25 +81,22 @@ def compare(
     scenario, is_crowd = as_scenario(scenario), people is not None or network is not None
     count = intervals.count_of(scenario, draws, is_crowd)
     simulator = _simulator(people, network, runs, None if count else seed)
-    scenarios, found, finished = scenario.runs(), {}, 0
+    scenarios = scenario.runs()
+    found: dict[str, xr.Dataset] = {}
 
     def overall(done: int, total: int) -> None:
         if progress:
-            progress(finished * total + done, len(scenarios) * (1 + bool(count)) * total)
-
-    def count_one() -> None:
-        nonlocal finished
-        finished += 1
-        overall(0, 1)
+            progress(len(found) * total + done, len(scenarios) * (1 + bool(count)) * total)
 
     for name, variant in scenarios.items():
         with within(f"Run {shown(name)}"):
             found[name] = simulator(variant, overall)
-        finished += 1
     result, notes, additions = join_runs(found), _joined_notes(found), []
     if count:
         seed = checked("seed", 0 if seed is None else seed, SEED)
-        additions.append(intervals.intervals(scenario, result, count, seed, count_one))
+        additions.append(
+            intervals.intervals(scenario, result, count, seed, lambda done: overall(done, 1))
+        )
     elif draws is None:
         notes += intervals.unused(scenario, is_crowd)
     if briefing_of(scenario.game) and not is_crowd:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from epigames.report import people
-from epigames.report.figures.run import clock, is_dated, label_clock, own_times
+from epigames.report.figures.run import by_run, clock, is_dated, label_clock
 from epigames.report.figures.style import COLOURS, pen, wrapped
 from epigames.report.tables.brief import briefing_in
 
@@ -37,7 +37,7 @@ def draw_brief(figure: Figure, result: xr.Dataset) -> None:
 
 def draw_load(axes: Axes, result: xr.Dataset) -> None:
     briefing = briefing_in(result)
-    dated, runs = is_dated(result), _runs(result)
+    dated, runs = is_dated(result), by_run(result, MOST_RUNS)
     capacities: list[np.ndarray] = []
     for index, (name, run) in enumerate(runs.items()):
         times, scale = clock(run, dated), _scale(run)
@@ -69,7 +69,7 @@ def draw_load(axes: Axes, result: xr.Dataset) -> None:
 
 def _mark_changes(axes: Axes, result: xr.Dataset) -> None:
     about, dated, marks = json.loads(result.attrs["background"])["runs"], is_dated(result), {}
-    for name, run in _runs(result).items():
+    for name, run in by_run(result, MOST_RUNS).items():
         for day in (change["day"] for change in about[name]["changes"]):
             place = run.date.values[0] + np.timedelta64(round(day * 24), "h") if dated else day
             marks[place] = people.date_of(day, run)
@@ -85,7 +85,7 @@ def _mark_changes(axes: Axes, result: xr.Dataset) -> None:
 
 def _draw_behaviour(axes: Axes, result: xr.Dataset) -> None:
     briefing = briefing_in(result)
-    runs, total = _runs(result), briefing["behaviour_total"]
+    runs, total = by_run(result, MOST_RUNS), briefing["behaviour_total"]
     if "stratum" not in result.dims or not total:
         for index, run in enumerate(runs.values()):
             axes.plot(clock(run, is_dated(result)), run[briefing["behaviour"]], **pen(index))
@@ -113,7 +113,7 @@ def brief_description(result: xr.Dataset) -> str:
     """What the figure shows, for a reader who cannot see it."""
     briefing = briefing_in(result)
     unit, peaks, habits = "per 100,000" if people.population(result) is None else "people", [], []
-    for name, run in _runs(result).items():
+    for name, run in by_run(result, MOST_RUNS).items():
         load, capacity = (_scale(run) * run[briefing[part]].values for part in ("load", "capacity"))
         top = load.argmax()
         peaks.append(
@@ -136,10 +136,6 @@ def brief_description(result: xr.Dataset) -> str:
         result[briefing["behaviour_total" if habits else "behaviour"]].attrs["long_name"].lower()
     )
     return " ".join([left, *peaks, f"Right: {right}.", *habits])
-
-
-def _runs(result: xr.Dataset) -> dict[str, xr.Dataset]:
-    return {str(name): own_times(result.sel(run=name)) for name in result.run.values[:MOST_RUNS]}
 
 
 def _scale(run: xr.Dataset) -> float:

@@ -21,7 +21,7 @@ NEGLIGIBLE = 0.005
 def draw_run(figure: Figure, result: xr.Dataset) -> None:
     result = result if "run" in result.dims else result.expand_dims(run=["baseline"])
     game = json.loads(result.attrs["figure"])
-    runs = {str(name): own_times(result.sel(run=name)) for name in result.run.values}
+    runs = by_run(result)
     detailed = dict(list(runs.items())[:MOST_RUNS])
     places = _largest_places(result, game["place"])
     lead = int(len(runs) > 1)
@@ -154,6 +154,11 @@ def _title(run: str | None, dimension: str | None, place: Any) -> str:
 
 def own_times(run: xr.Dataset) -> xr.Dataset:
     return run.isel(time=run.infected.notnull().values)
+
+
+def by_run(result: xr.Dataset, most: int | None = None) -> dict[str, xr.Dataset]:
+    """The first runs, each at its own times."""
+    return {str(name): own_times(result.sel(run=name)) for name in result.run.values[:most]}
 
 
 def is_dated(result: xr.Dataset) -> bool:

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure, SubFigure
 
 from epigames.report import people
-from epigames.report.figures.run import clock, is_dated, label_clock, own_times
+from epigames.report.figures.run import by_run, clock, is_dated, label_clock
 from epigames.report.figures.style import pen, wrapped
 from epigames.report.tables.brief import briefing_in
 
@@ -22,7 +22,7 @@ Curves = dict[str, tuple[np.ndarray, xr.DataArray]]
 def draw_strata(figure: Figure, result: xr.Dataset) -> None:
     result = result if "run" in result.dims else result.expand_dims(run=["baseline"])
     dated = is_dated(result)
-    runs = {str(name): own_times(result.sel(run=name)) for name in result.run.values[:MOST_RUNS]}
+    runs = by_run(result, MOST_RUNS)
     size, briefing = people.population(result), briefing_in(result)
     quantities = _rates(result, "infected", *([briefing["load"]] if briefing else ()))
     quantities |= _outputs(result, briefing) | _choices(result)
