@@ -1,9 +1,9 @@
 from . import theory as theory
 from ._version import __version__ as __version__
+from .analysis.backtest.backtest import backtest as backtest
 from .analysis.equilibrium.foresight.foresight import exploitability as exploitability
 from .analysis.equilibrium.foresight.foresight import foresight as foresight
 from .analysis.equilibrium.stationary.equilibria import equilibria as equilibria
-from .analysis.fit.backtest import backtest as backtest
 from .analysis.fit.fit import fit as fit
 from .analysis.optimize.optimize import optimize as optimize
 from .analysis.results import best_scenario as best_scenario
@@ -14,8 +14,12 @@ from .analysis.run.simulate import simulate as simulate
 from .analysis.stress.sensitivity import sensitivity as sensitivity
 from .analysis.stress.stress import stress as stress
 from .analysis.sweep.sweep import sweep as sweep
+from .analysis.track.today import today_scenario as today_scenario
+from .analysis.track.track import track as track
 from .data.networks.edge_list import read_network as read_network
 from .data.networks.network import Network as Network
+from .data.series.by_place import SeriesByPlace as SeriesByPlace
+from .data.series.by_place import read_by_place as read_by_place
 from .data.series.reading import read_series as read_series
 from .data.series.series import Series as Series
 from .errors import ComputationError as ComputationError

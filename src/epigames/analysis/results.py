@@ -40,15 +40,15 @@ def stamp(
 
 def fitted_scenario(result: xr.Dataset) -> Scenario:
     """A fit's scenario at its best values, with posterior draws as its uncertainty."""
-    return _scenario_in(result, "fitted_scenario", "fit")
+    return scenario_in(result, "fitted_scenario", "fit")
 
 
 def best_scenario(result: xr.Dataset) -> Scenario:
     """The best policy found, as an ordinary scenario."""
-    return _scenario_in(result, "best_scenario", "optimize")
+    return scenario_in(result, "best_scenario", "optimize")
 
 
-def _scenario_in(result: xr.Dataset, attribute: str, analysis: str) -> Scenario:
+def scenario_in(result: xr.Dataset, attribute: str, analysis: str) -> Scenario:
     if attribute not in getattr(result, "attrs", {}):
         raise InputError(f"{attribute} takes the result of {analysis}.")
     return from_document(parse_document(result.attrs[attribute]))

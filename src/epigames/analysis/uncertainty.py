@@ -10,7 +10,7 @@ from epigames.analysis.points import sobol_points
 from epigames.engine.address import BY_SETTING, Address
 from epigames.engine.problem import Problem
 from epigames.errors import WARNING, InputError
-from epigames.model.domains import ArrayOf, Number, checked
+from epigames.model.domains import NONNEGATIVE, ArrayOf, ListOf, Number, checked, one_or_each
 from epigames.model.strata.strata import members, unlabelled
 from epigames.scenario import by_stratum, posterior
 from epigames.scenario.changes import same
@@ -22,6 +22,9 @@ from epigames.scenario.schema import flatten
 from epigames.scenario.writing import toml_value
 
 Columns: TypeAlias = dict[str, np.ndarray]
+
+ARRAYS = ("initial_policy.", "initial_weights.", "drift.")
+"""How the keys start whose draws replace one of `Problem.arrays` whole."""
 
 USUAL_SPREAD = 0.1
 USUAL = "10% either way in each continuous parameter (for the discount, in its distance from 1)"
@@ -73,12 +76,19 @@ def drawn(baseline: Scenario, count: int, seed: int) -> Columns:
                 )
         quantiles = sobol_points(len(ranges), 0, count, seed).T
         return {span.key: span.at(q) for span, q in zip(ranges, quantiles, strict=True)}
-    columns = {}
+    columns, arrays = {}, baseline.problem().arrays()
     for name, draws in _posterior(baseline).items():
-        key, interval = free_number(baseline, name)
-        _check_change(baseline, key)
-        column = checked(f"posterior.{name}", draws, ArrayOf(interval))
-        columns[key] = np.roll(column, -seed * count)[:count]
+        if name in arrays:
+            key, column = name, _array_draws(name, draws, arrays[name])
+        elif name.startswith(ARRAYS):
+            continue  # of a table that was removed, or of another rule's setting
+        else:
+            key, interval = free_number(baseline, name)
+            _check_change(baseline, key)
+            by_place = baseline.game.places and key.startswith(("initial.", "estimate."))
+            each = one_or_each(interval, "place") if by_place else interval
+            column = checked(f"posterior.{name}", draws, ArrayOf(each))
+        columns[key] = np.roll(column, -seed * count, 0)[:count]
     if len({len(column) for column in columns.values()}) != 1:
         raise InputError("Give every setting in [posterior] the same number of draws.")
     return columns
@@ -89,7 +99,12 @@ def warnings(baseline: Scenario) -> list[str]:
     found = [WARNING + sentence for sentence in outside_ranges(baseline)]
     for key, column in drawn(baseline, sys.maxsize, 0).items() if baseline["posterior"] else ():
         value, low, high = baseline.value_at(Address.of(key)), column.min(), column.max()
-        if np.ndim(value) == 0 and value is not None and not low <= value <= high:
+        if (
+            column.ndim == 1
+            and np.ndim(value) == 0
+            and value is not None
+            and not low <= value <= high
+        ):
             found.append(
                 f"Warning: {key} is {value:g}, but its draws in [posterior] run from {low:g} to "
                 f"{high:g}, and take its place wherever draws are used. Set it in a variant, or "
@@ -112,6 +127,16 @@ def _posterior(scenario: Scenario) -> dict[str, Any]:
     return leaves(posterior.read(scenario["posterior"] or {}))
 
 
+def _array_draws(key: str, draws: Any, own: np.ndarray) -> np.ndarray:
+    rows = checked(f"posterior.{key}", draws, ArrayOf(ListOf(NONNEGATIVE)))
+    if rows.shape[1] != own.size:
+        raise InputError(
+            f"A draw of {key} has {rows.shape[1]} values, but the scenario's own has {own.size}. "
+            "Restore that, and give another in a variant."
+        )
+    return rows
+
+
 def _check_change(baseline: Scenario, key: str) -> None:
     """Draws of a value that their change lacks are a sign that the file's changes have moved."""
     table, number, name = address = Address.of(key)
@@ -130,7 +155,7 @@ def applied(draws: Columns, baseline: Scenario, side: Scenario) -> Columns:
     """
     columns: Columns = {}
     changes = side["change"] or ()
-    own = {key: column for key, column in draws.items() if not Address.of(key).table}
+    own = {key: column for key, column in draws.items() if _is_a_setting(key)}
     if names := baseline.schema.names or side.schema.names:
         columns, own = _by_stratum(own, baseline, side, names), {}
     for key, column in own.items():
@@ -153,23 +178,34 @@ def applied(draws: Columns, baseline: Scenario, side: Scenario) -> Columns:
             columns[f"change.{places[entry]}.{name}"] = column
         elif table in BY_SETTING and _same_entry(baseline, side, table, entry):
             columns[key] = column
-    return columns
+    return columns | {key: draws[key] for key in _shared_arrays(baseline, side) if key in draws}
 
 
 def problem_at(draws: Columns, baseline: Scenario, side: Scenario) -> tuple[Problem, Columns]:
     """One side's problem, and the columns at which to `evaluate` it."""
     columns = applied(draws, baseline, side)
-    first = {key: column[0] for key, column in columns.items() if not Address.of(key).table}
+    first = {key: column[0] for key, column in columns.items() if _is_a_setting(key)}
     return side.problem(first, free=columns), columns
 
 
-def unshared_scales(baseline: Scenario, side: Scenario) -> list[str]:
-    """The drawn scales that do not reach one side, where the parameter follows another series."""
-    addresses = map(baseline.address, _posterior(baseline))
+def unshared(baseline: Scenario, side: Scenario) -> list[str]:
+    """The draws that do not reach one side, as it has another series, drift or first policy."""
+    draws, shared = _posterior(baseline), _shared_arrays(baseline, side)
+    arrays = [key for key in baseline.problem().arrays() if key in draws and key not in shared]
+    addresses = (baseline.address(key) for key in draws if not key.startswith(ARRAYS))
     own = [
         a for a in addresses if a.table in BY_SETTING and a.entry in side.settings.get(a.table, ())
     ]
-    return [str(a) for a in own if not _same_entry(baseline, side, a.table, a.entry)]
+    return [str(a) for a in own if not _same_entry(baseline, side, a.table, a.entry)] + arrays
+
+
+def _is_a_setting(key: str) -> bool:
+    return not (Address.of(key).table or key.startswith(ARRAYS))
+
+
+def _shared_arrays(one: Scenario, other: Scenario) -> list[str]:
+    ours, theirs = one.problem().arrays(), other.problem().arrays()
+    return [k for k, x in ours.items() if np.array_equal(x, theirs.get(k, []), equal_nan=True)]
 
 
 def _same_entry(one: Scenario, other: Scenario, table: str, key: str) -> bool:

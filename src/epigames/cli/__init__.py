@@ -15,7 +15,8 @@ from epigames.cli import options, terminal
 from epigames.errors import USER_MODULE, ComputationError, InputError
 
 COMMANDS = (
-    "show run explore sweep stress sensitivity equilibrium data fit backtest optimize reproduce"
+    "show run explore sweep stress sensitivity equilibrium "
+    "data fit track backtest optimize reproduce"
 )
 
 app = typer.Typer(

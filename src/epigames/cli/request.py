@@ -80,7 +80,7 @@ class Request:
         result: "Dataset",
         shown: "Shown",
         folder: Folder | None,
-        more: Mapping[str, str | None] = {},
+        more: Mapping[str, Content | None] = {},
         said: Sequence[str] = (),
     ) -> None:
         """Show a result, less the notes `said`. Save its usual files and `more`, less any None."""
@@ -99,7 +99,9 @@ class Request:
         for label, name in named.items():
             if name in files:
                 print(f"{label}: {folder.path / name}", file=stream)
-        others = [name for name in files if name not in named.values()]
+        others = dict.fromkeys(
+            "".join(n.partition("/")[:2]) for n in files if n not in named.values()
+        )
         print(f"Also in {folder.path}: {', '.join(others)}", file=stream)
 
 

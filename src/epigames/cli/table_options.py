@@ -1,9 +1,10 @@
-"""The options with which `data`, `fit` and `backtest` read a table."""
+"""The options with which `data`, `fit`, `track` and `backtest` read a table."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from epigames.cli import terminal
 from epigames.cli.options import valued
@@ -12,18 +13,23 @@ from epigames.errors import WARNING, InputError, shown, within
 from epigames.scenario.reading import split_assignment
 
 if TYPE_CHECKING:
+    from epigames.data.series.by_place import SeriesByPlace
     from epigames.data.series.series import Series
 
-    Data = Series | dict[str, Series] | None
-
 Population = Annotated[float, valued("--population", "N", "How many people the counts are of.")]
+Populations = Annotated[
+    str,
+    valued(
+        "--population", "N|FILE", "How many people; with --by, a table of codes and `population`."
+    ),
+]
+By = Annotated[str | None, valued("--by", "COLUMN", "One place for each value of this column.")]
 DataFile = Annotated[Path | None, valued("--data", "FILE", "The table of what was observed.")]
 Observe = Annotated[
     list[str] | None,
     valued("--observe", "NAME=COLUMN", "An observation's column of --data. May be repeated."),
 ]
 Effort = Annotated[float, valued("--effort", "FACTOR", "Scales the length of the sampling.")]
-Location = Annotated[str, valued("--location", "NAME", "The location column of the forecasts.")]
 
 
 @dataclass(frozen=True)
@@ -33,22 +39,47 @@ class Reading(TableOptions):
     def series(self, file: Path) -> "Series":
         from epigames.data.series.reading import read_series
 
+        return read_series(file, **self._settings())
+
+    def observed(self, file: Path | None, observe: list[str] | None) -> tuple[Any, list[str]]:
+        """The series that --data names, if it does, and the notes on them, which it has printed."""
+        data = self._each(file, observe, Reading.series)
+        return data, _printed(_listed(data))
+
+    def by_place(
+        self, file: Path | None, observe: list[str] | None, by: str | None, population: str
+    ) -> "Observed":
+        from epigames.data.series.by_place import read_by_place
+
+        if by and file is None:
+            raise InputError("Options such as --by apply to --data. Give that too.")
+        data = self._each(
+            file, observe, lambda own, path: read_by_place(path, by=by, **own._settings())
+        )
+        every: list[SeriesByPlace] = _listed(data)
+        places = every[0].places if by else []
+        # Of many places, the result tells what matters of each.
+        said = [] if by else _printed([one.series(one.places[0]) for one in every])
+        return Observed(data, _population(population, by, places, self.decimal), places, said)
+
+    def _settings(self) -> dict[str, Any]:
         for condition in self.where or ():
             if "=" not in condition:
                 raise InputError(f"--where {shown(condition)} is not of the form COLUMN=VALUE.")
         conditions = [condition.split("=", 1) for condition in self.where or ()]
         if len(dict(conditions)) < len(conditions):
             raise InputError("--where names a column twice. Give each column one value.")
-        settings: dict[str, Any] = {**dataclasses.asdict(self), "where": dict(conditions)}
-        return read_series(file, **settings)
+        return {**dataclasses.asdict(self), "where": dict(conditions)}
 
-    def observed(self, file: Path | None, observe: list[str] | None) -> tuple["Data", list[str]]:
-        """The series that --data names, if it does, and the notes on them, which it has printed."""
+    def _each(
+        self, file: Path | None, observe: list[str] | None, read: Callable[["Reading", Path], Any]
+    ) -> Any:
+        """What `read` gives: for each observation by name, or else once."""
         if file is None:
             if observe or any(dataclasses.astuple(self)):
                 option = "--observe" if observe else "--column"
                 raise InputError(f"Options such as {option} apply to --data. Give that too.")
-            return None, []
+            return None
         if observe and self.column:
             raise InputError("--observe names its own columns. Leave out --column.")
         columns = dict(split_assignment(text, "--observe", "NAME=COLUMN") for text in observe or ())
@@ -57,9 +88,39 @@ class Reading(TableOptions):
         named = {}
         for name, column in columns.items():
             with within(f"--observe {name}"):
-                named[name] = dataclasses.replace(self, column=column).series(file)
-        every = list(named.values()) or [self.series(file)]
-        notes = list(dict.fromkeys(note for series in every for note in series.notes))
-        terminal.print_notes("\n".join(notes))
-        # A fit repeats a warning with the observation's name after the prefix.
-        return named or every[0], [note.removeprefix(WARNING) for note in notes]
+                named[name] = read(dataclasses.replace(self, column=column), file)
+        return named or read(self, file)
+
+
+class Observed(NamedTuple):
+    """The data and their people; the `places` of --by; and the notes that have been `said`."""
+
+    data: Any
+    population: float | dict[str, float]
+    places: list[str]
+    said: list[str]
+
+
+def _listed(data: Any) -> list[Any]:
+    return list(data.values()) if isinstance(data, dict) else [data] * (data is not None)
+
+
+def _printed(every: list[Any]) -> list[str]:
+    notes = list(dict.fromkeys(note for series in every for note in series.notes))
+    terminal.print_notes("\n".join(notes))
+    # An analysis repeats a warning with the observation's name after the prefix.
+    return [note.removeprefix(WARNING) for note in notes]
+
+
+def _population(text: str, by: str | None, places: list[str], decimal: str | None) -> Any:
+    from epigames.data.series.populations import read_populations
+
+    try:
+        return float(text)
+    except ValueError:
+        if by is None:
+            raise InputError(
+                f"--population {shown(text)} is not a number. Give plain digits, or a table of "
+                "populations together with --by."
+            ) from None
+    return read_populations(text, by, places, decimal)

@@ -34,7 +34,7 @@ class Legs(NamedTuple):
             for driver in problem.drivers.values()
         )
         cuts = [*saved, *(problem.stepper.tick(float(day)) for days in moves for day in days)]
-        if problem.triggers or problem.cycles:
+        if problem.moves_daily:
             last_day = int(problem.stepper.day(problem.end))
             cuts += map(problem.stepper.tick, range(last_day + 1))
         ticks = np.unique(np.concatenate([changes, [problem.end], np.array(cuts, changes.dtype)]))
@@ -67,11 +67,17 @@ class Outcome(NamedTuple):
 
 
 def run(
-    problem: Problem, legs: Legs, record: Callable[[Model, SocialState], Any] | None = None
+    problem: Problem,
+    legs: Legs,
+    record: Callable[[Model, SocialState], Any] | None = None,
+    state: SocialState | None = None,
 ) -> Outcome:
-    """Run a problem. Pure, so it can be compiled, batched and differentiated in forward mode."""
+    """Run a problem. Pure, so it can be compiled, batched and differentiated in forward mode.
+
+    A `state` takes the place of the problem's start, to go on from the first leg.
+    """
     stepper, timeline = problem.stepper, problem.timeline
-    start = stepper.begin(problem.model, problem.start())
+    start = stepper.begin(problem.model, problem.start() if state is None else state)
 
     def travel(carry: tuple[SocialState, Tally, Signals], leg: Legs) -> tuple[Any, Any]:
         def under(model: Model) -> tuple[Any, Any]:
@@ -125,8 +131,8 @@ def model_at(
 
 
 def _in_force(problem: Problem, signals: Signals, model: Model, tick: Any) -> Model:
-    """A period's model with the triggered measures, and then the season."""
-    return problem.in_season(signals.applied(problem.triggers, model), tick)
+    """A period's model with the triggered measures, and then drift and the season."""
+    return problem.with_factors(signals.applied(problem.triggers, model), tick)
 
 
 def _empty_tally(problem: Problem, start: SocialState) -> Tally:

@@ -9,13 +9,14 @@ import jax.numpy as jnp
 
 from epigames.engine.address import Address
 from epigames.engine.cycles import Cycle
+from epigames.engine.drift import Drift, drifted
 from epigames.engine.dynamics import Model, SocialState
 from epigames.engine.steppers import Stepper
 from epigames.engine.timeline import Timeline
 from epigames.engine.triggers import Trigger
-from epigames.model.domains import NONNEGATIVE
+from epigames.model.domains import NONNEGATIVE, Number
 from epigames.model.game import Game, Policy, Shares
-from epigames.model.parameters import table
+from epigames.model.parameters import keyed, table
 from epigames.model.strata.strata import unlabelled
 
 
@@ -35,6 +36,8 @@ class Problem(eqx.Module):
         policy: Rows that replace the game's initial policy. NaN keeps the game's own.
         end: The last tick.
         evenness: The share of the even policy that is mixed into the initial one.
+        weights: By state, factors on the first shares, where fractions cannot say how people
+            are spread over zones or strategies.
     """
 
     model: Model
@@ -47,7 +50,20 @@ class Problem(eqx.Module):
     drivers: dict[str, Driver]
     triggers: tuple[Trigger, ...]
     cycles: dict[str, Cycle]
+    drifts: dict[str, Drift]
+    weights: dict[str, Any]
     evenness: Any = None
+
+    @property
+    def moves_daily(self) -> bool:
+        """Whether any day may bring other settings."""
+        return bool(self.triggers or self.cycles or self.drifts)
+
+    def arrays(self) -> dict[str, Any]:
+        """What `with_values` replaces whole, by key. The new numbers may come as a flat list."""
+        factors = {key: drift.factors for key, drift in self.drifts.items()}
+        tables = {"initial_policy": self.policy, "initial_weights": self.weights, "drift": factors}
+        return {k: x for name, own in tables.items() for k, x in keyed(name, own).items()}
 
     def with_values(self, values: Mapping[str, Any]) -> "Problem":
         """An unchecked copy with other numbers, by `Address`, such as `initial.A`."""
@@ -72,8 +88,12 @@ class Problem(eqx.Module):
             given, unset = table(name, values), dict.fromkeys(self.model.game.states, others)
             return own | (strata.folded(unset | own, given) if strata else given)
 
+        arrays = {k: jnp.reshape(values.get(k, x), x.shape) for k, x in self.arrays().items()}
         return dataclasses.replace(
             self,
+            policy=table("initial_policy", arrays),
+            weights=table("initial_weights", arrays),
+            drifts={k: d._replace(factors=arrays[f"drift.{k}"]) for k, d in self.drifts.items()},
             timeline=timeline.with_days(days, self.stepper.traced_tick),
             triggers=tuple(triggers),
             drivers=drivers,
@@ -92,9 +112,12 @@ class Problem(eqx.Module):
             {k: jnp.where(jnp.isnan(today[k]), own[unlabelled(k)], x) for k, x in scaled.items()}
         )
 
-    def in_season(self, model: Model, tick: Any) -> Model:
-        """The model with each cycle's factor on the values that hold otherwise."""
+    def with_factors(self, model: Model, tick: Any) -> Model:
+        """The model with each drift's factor, then each cycle's, on what holds otherwise."""
         own, day = model.settings(), self.whole_day(tick)
+        for key, drift in self.drifts.items():
+            value = drifted(own[unlabelled(key)], drift.factor(day), _interval(model, key))
+            own = (model := model.with_values({key: value})).settings()
         values = {key: own[unlabelled(key)] * one.factor(day) for key, one in self.cycles.items()}
         return model.with_values(values) if values else model
 
@@ -130,7 +153,8 @@ class Problem(eqx.Module):
         zeros = jnp.zeros(() if game.places is None else len(game.places.labels))
         fractions = {state: zeros + given.get(state, 0.0) for state in others}
         rest = jnp.maximum(1 - sum(fractions.values()), 0)
-        return game.populate({first: rest, **fractions}, policy)
+        shares = game.populate({first: rest, **fractions}, policy)
+        return shares | {state: shares[state] * weight for state, weight in self.weights.items()}
 
     def start_requirements(self) -> dict[str, Any]:
         tables = {"initial": self.initial}
@@ -156,9 +180,13 @@ class Problem(eqx.Module):
         own = model.game.requirements() | model.rule.requirements()
         for mover, keys in {"series": [*self.drivers], "cycle": [*self.cycles]}.items():
             for key in map(unlabelled, keys):
-                home, _, name = key.partition(".")
-                part = model.game if home == "parameters" else model.rule
-                interval: Any = NONNEGATIVE if home == "open" else part.parameters()[name].interval
+                name, interval = key.partition(".")[2], _interval(model, key)
                 value = model.settings()[key]
                 own[f"The {mover} must keep {name} {interval}"] = interval.contains(value)
         return own | self.stepper.requirements(model)
+
+
+def _interval(model: Model, key: str) -> Number:
+    home, _, name = unlabelled(key).partition(".")
+    part: Any = model.game if home == "parameters" else model.rule
+    return NONNEGATIVE if home == "open" else part.parameters()[name].interval

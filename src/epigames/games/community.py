@@ -266,4 +266,5 @@ class Community(MarkovGame):
             "Free tests for 5% of people a day": {"test_cost": 0.15, "test_supply": 0.05},
         },
         cautions=_cautions,
+        immune=("U", "R"),
     )

@@ -62,6 +62,8 @@ class Briefing:
         behaviour: The output that shows what people do.
         measures: By label, the values that a measure sets. The explorer offers them.
         cautions: Gives warnings about a run, from the outputs at its saved times.
+        immune: The states that a tracked course adds up as such. By default, all in which people
+            neither carry the infection nor can catch it.
     """
 
     metrics: tuple[str, ...]
@@ -70,6 +72,7 @@ class Briefing:
     behaviour: str
     measures: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     cautions: Callable[[Mapping[str, Any]], Iterable[str]] | None = None
+    immune: tuple[str, ...] = ()
 
     @property
     def levers(self) -> set[str]:

@@ -59,6 +59,7 @@ class Folder:
                 text = json.dumps(manifest, indent=1)
                 _stage(Path(scratch, MANIFEST), text).replace(self.path / MANIFEST)
                 for name, path in staged.items():
+                    (self.path / name).parent.mkdir(parents=True, exist_ok=True)
                     path.replace(self.path / name)
 
     def _manifest(self) -> dict[str, list[str]]:
@@ -83,6 +84,7 @@ class Folder:
 
 
 def _stage(path: Path, content: Content) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("w+b") as file:
         if callable(content):
             content(file)

@@ -19,7 +19,17 @@ from epigames.model.individuals import is_shared
 from epigames.model.outputs import briefing_of
 from epigames.model.parameters import keyed, table
 from epigames.model.strata.stratified import Stratified
-from epigames.scenario import by_stratum, changes, cycles, defaults, series, start, strata, triggers
+from epigames.scenario import (
+    by_stratum,
+    changes,
+    cycles,
+    defaults,
+    drift,
+    series,
+    start,
+    strata,
+    triggers,
+)
 from epigames.scenario.schema import RULE, Schema
 
 MOST_STEPS = 10_000_000
@@ -77,6 +87,8 @@ def build(game: type[Game], settings: Mapping[str, Any], free: Collection[str] =
         triggers=tuple(triggers.built(entry, model) for entry in settings.get("trigger", ())),
         drivers=series.drivers(settings, model),
         cycles=cycles.built(settings, model),
+        drifts=drift.built(settings, model),
+        weights=start.weights(settings.get("initial_weights", {}), model.game),
         end=np.asarray(stepper.tick(settings["days"])),
     )
 

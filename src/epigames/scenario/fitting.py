@@ -4,56 +4,37 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from epigames.data.series.series import Series
 from epigames.errors import InputError, shown, within
 from epigames.model.domains import (
     NONNEGATIVE,
     POSITIVE,
     Choice,
     Count,
-    Flag,
     ListOf,
     Number,
     Text,
     checked,
 )
 from epigames.scenario.addresses import interval_at
+from epigames.scenario.observations import DELAY, Numbers, Observation
 from epigames.scenario.ranges import SPREADS, Range
 from epigames.scenario.scenario import Scenario
 from epigames.scenario.schema import check_keys, dotted
-from epigames.scenario.series import READING, series_in
 
 KEYS = ("priors", "priors_without_learning", "observe", "lead", "every", "model_error", "severity")
-LONGEST_DELAY = 90
-OBSERVING: dict[str, dict[str, tuple[Any, Number]]] = {
+OBSERVING: Numbers = {
     "counts": {
         "reporting": (1, POSITIVE),
-        "delay": (0, Number(0, LONGEST_DELAY)),
+        "delay": (0, DELAY),
         "dispersion": ({"log_uniform": [1.01, 1000]}, Number(1, open_low=True)),
     },
     "level": {
         "scale": (1, Number()),
         "offset": (0, Number()),
-        "delay": (0, Number(0, LONGEST_DELAY)),
+        "delay": (0, DELAY),
         "noise": ({"log_uniform": [0.001, 10]}, POSITIVE),
     },
 }
-"""For each kind of observation, its numbers with their defaults and ranges."""
-
-
-@dataclass(frozen=True)
-class Observation:
-    """One observed series, with its fixed `numbers`. Its free ones are among the priors.
-
-    An `optional` one is left out of a fit that has no series for it.
-    """
-
-    name: str
-    quantity: str
-    kind: str
-    numbers: Mapping[str, float]
-    series: Series | None
-    optional: bool = False
 
 
 @dataclass(frozen=True)
@@ -92,7 +73,7 @@ class FitTable:
                 key, interval = free_number(scenario, name)
                 priors[key] = Range.prior(name, key, prior, interval)
             observations = tuple(
-                _observation(name, entry, priors) for name, entry in observed.items()
+                Observation.of(name, entry, OBSERVING, priors) for name, entry in observed.items()
             )
             every = checked("every", given.get("every", "week"), Choice(("day", "week")))
             lead = checked("lead", given.get("lead", 30), Count(0, 1000))
@@ -137,26 +118,3 @@ def _severity(scenario: Scenario, given: Any) -> tuple[str, ...]:
     names = checked("severity", given, ListOf(Text()))
     with within("severity"):
         return tuple(str(scenario.address(name)) for name in names)
-
-
-def _observation(name: str, entry: Any, priors: dict[str, Range]) -> Observation:
-    with within(f"observe.{checked('A name', name, Text())}"):
-        if not isinstance(entry, Mapping):
-            raise InputError("Give a table, [fit.observe.NAME].")
-        kind = checked("kind", entry.get("kind", "counts"), Choice(tuple(OBSERVING)))
-        reading = READING if "file" in entry else ["file"]
-        check_keys(entry, ("quantity", "stratum", "kind", "optional", *OBSERVING[kind], *reading))
-        numbers = {}
-        for key, (default, interval) in OBSERVING[kind].items():
-            value = entry.get(key, default)
-            if isinstance(value, Mapping | list | tuple):
-                full = f"observe.{name}.{key}"
-                priors[full] = Range.prior(key, full, value, interval)
-            else:
-                numbers[key] = checked(key, value, interval)
-        quantity = checked("quantity", entry.get("quantity"), Text())
-        if "stratum" in entry:
-            quantity += "@" + checked("stratum", entry["stratum"], Text())
-        series = series_in(entry) if "file" in entry else None
-        optional = checked("optional", entry.get("optional", False), Flag())
-        return Observation(name, quantity, kind, numbers, series, optional)

@@ -10,7 +10,7 @@ from epigames._version import __version__
 from epigames.errors import WARNING, InputError, shown, within
 from epigames.model.domains import Text, checked
 from epigames.scenario.reading import read_document
-from epigames.scenario.schema import check_format
+from epigames.scenario.schema import check_format, merged
 from epigames.scenario.writing import table_lines
 
 FILE, FORMAT = "posterior.toml", 1
@@ -33,18 +33,26 @@ def warnings(settings: Mapping[str, Any]) -> list[str]:
     return [DOUBTS[doubt] for doubt in doubts(settings).items()] + caveats
 
 
-def fitted_files(scenario: Any) -> dict[str, str]:
-    """A fitted scenario, for people to edit, under the fit's warnings; and its draws."""
+def files(name: str, scenario: Any, draws: Mapping[str, Any]) -> dict[str, str]:
+    """A scenario without draws, for people to edit, under a fit's warnings; and the draws."""
     comments = "".join(f"# {DOUBTS[doubt]}\n" for doubt in doubts(scenario.settings).items())
-    table, draws = filed(scenario["posterior"] or {})
-    return {"fitted.toml": comments + scenario.set(posterior=None).to_toml() + table, FILE: draws}
+    table, text = filed(draws)
+    return {name: comments + scenario.to_toml() + table, FILE: text}
+
+
+def fitted_files(scenario: Any) -> dict[str, str]:
+    return files("fitted.toml", scenario.set(posterior=None), scenario["posterior"] or {})
 
 
 def filed(draws: Mapping[str, Any]) -> tuple[str, str]:
     """The table that stands for these draws in a scenario, and the text of the file it names."""
     body = table_lines("draws", draws)
     fit = hashlib.sha256("".join(body).encode()).hexdigest()[:12]
-    head = [f"# A fit's draws, by epigames {__version__}.", f"format = {FORMAT}", f'fit = "{fit}"']
+    head = [
+        f"# The draws of a scenario's [posterior], by epigames {__version__}.",
+        f"format = {FORMAT}",
+        f'fit = "{fit}"',
+    ]
     table = table_lines("posterior", {"file": FILE, "fit": fit})
     return "\n".join([*table, ""]), "\n".join([*head, *body, ""])
 
@@ -74,12 +82,6 @@ def read(table: Mapping[str, Any]) -> dict[str, Any]:
         if fit not in (None, document.get("fit")):
             raise InputError(
                 f"They are of another fit than this scenario, which has fit = {shown(fit)}. A "
-                "later fit may have replaced them: start from its fitted.toml, or fit again."
+                "later fit or track may have replaced them: start from the scenario that it wrote."
             )
-    return _merged(draws, own)
-
-
-def _merged(one: Any, other: Any) -> Any:
-    if not (isinstance(one, dict) and isinstance(other, dict)):
-        return other
-    return one | {key: _merged(one.get(key), value) for key, value in other.items()}
+    return merged(draws, own)

@@ -24,17 +24,27 @@ from epigames.scenario import (
     catalogue,
     cycles,
     defaults,
+    drift,
     posterior,
     registry,
     replacing,
     series,
+    start,
     strata,
     triggers,
 )
 from epigames.scenario.changes import parse_changes, periods, tie_notes
 from epigames.scenario.ranges import parse_uncertainty
 from epigames.scenario.reading import read_document
-from epigames.scenario.schema import ADD_CHANGE, OWN_TABLES, RULE, Schema, check_format, flatten
+from epigames.scenario.schema import (
+    ADD_CHANGE,
+    OWN_TABLES,
+    RULE,
+    Schema,
+    check_format,
+    flatten,
+    with_entry,
+)
 from epigames.scenario.writing import to_toml
 
 BASELINE = "baseline"
@@ -157,8 +167,10 @@ class Scenario:
         """The baseline with the values that hold after its last change, and no changes."""
         schedule = building.schedule_of(self._settings, self._problem.stepper)
         *_, last = periods(schedule, self._settings).values()
-        if self._problem.drivers or self._problem.triggers or self._problem.cycles:
-            raise InputError("Under a series, a cycle or a trigger no value lasts. Remove those.")
+        if self._problem.drivers or self._problem.moves_daily:
+            raise InputError(
+                "Under a series, a cycle or a trigger no value lasts, nor with drift. Remove those."
+            )
         return self.set(last, change=None, variants={})
 
     def source_notes(self) -> list[str]:
@@ -193,6 +205,7 @@ class Scenario:
             self.source_notes()
             + model.game.notes()
             + list(tie_notes(building.events_of(self._settings, self._problem.stepper)))
+            + drift.notes(self._settings)
             + overridden
             + [f'Warning: {k} has no effect under "{model.rule.name}".' for k in idle]
         )
@@ -214,6 +227,9 @@ class Scenario:
         changed = copy.copy(self)
         variants = document.pop("variants", ...)
         edits = {key: document.pop(key) for key in list(document) if Address.of(key).table}
+        for key in [key for key in document if key.startswith("track.")]:
+            table = document.get("track", self._given.get("track"))
+            document["track"] = with_entry(table or {}, key.split(".")[1:], document.pop(key))
         parsed = self._parse(document, short_keys=True)
         kept = self._given
         if "strata" in parsed:
@@ -229,9 +245,9 @@ class Scenario:
         for key in (key for key, value in parsed.items() if value is None and "@" in key):
             if self.schema.names and key not in kept and np.ndim(kept.get(unlabelled(key), 0)):
                 raise InputError(f"{key} is part of a list, and has no default. Give it a number.")
-        if parsed.get("cycle"):  # cycles merge, as parameters do
-            parsed["cycle"] = by_stratum.updated(
-                kept.get("cycle", {}), parsed["cycle"], changed.schema.names
+        for name in filter(parsed.get, ("cycle", "drift")):  # these merge, as parameters do
+            parsed[name] = by_stratum.updated(
+                kept.get(name, {}), parsed[name], changed.schema.names
             )
         given = by_stratum.updated(kept, parsed, changed.schema.names)
         changed._given = given = changed._with_added_changes(given)
@@ -284,7 +300,11 @@ class Scenario:
                 parsed[key] = None
             elif key == "cycle":
                 parsed[key] = cycles.parse_cycles(value, schema)
-            elif key in ("fit", "optimize", "posterior"):
+            elif key == "drift":
+                parsed[key] = drift.parse_drift(value, schema)
+            elif key == "initial_weights":
+                parsed[key] = start.parse_weights(value, self._game)
+            elif key in ("fit", "track", "optimize", "posterior"):
                 if not isinstance(value, Mapping):
                     raise InputError(
                         f"{key} = {shown(value)} is not allowed: give a table, [{key}]."

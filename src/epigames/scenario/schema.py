@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from epigames.data.contacts.names import Names
+from epigames.engine.address import BY_SETTING
 from epigames.errors import InputError, shown, unknown, within
 from epigames.model import domains
 from epigames.model.domains import (
@@ -40,14 +41,17 @@ OWN_TABLES = (
     "strata",
     "series",
     "cycle",
+    "drift",
+    "initial_weights",
     "uncertainty",
     "posterior",
     "fit",
+    "track",
     "optimize",
 )
 """Keys that hold a whole table or list of their own kind."""
 
-NAMESAKES = ("strata", "cycle", "open")
+NAMESAKES = ("strata", "cycle", "open", "track", "initial_weights")
 """Tables whose names a game's parameter may have too. A value that is no table means that."""
 
 ADD_CHANGE = "add_change"
@@ -141,7 +145,7 @@ class Schema:
         key = key.removeprefix("strata.") if key.startswith("strata.open.") else key
         if key in self.declarations:
             return key
-        whole = ("strata", "variants", "change", ADD_CHANGE, "uncertainty", "fit", "optimize")
+        whole = {"variants", ADD_CHANGE, *OWN_TABLES} - {"posterior", "trigger", *BY_SETTING}
         if key.startswith(tuple(f"{name}." for name in whole)):
             raise InputError(f"{key} cannot be set on its own. Edit it in a scenario file.")
         matches = [
@@ -287,3 +291,21 @@ def dotted(table: Mapping[str, Any], is_leaf: Callable[[Any], Any] | None = None
         nested = isinstance(value, Mapping) and not (is_leaf and is_leaf(value))
         flat |= keyed(name, dotted(value, is_leaf)) if nested else {str(name): value}
     return flat
+
+
+def merged(one: Any, other: Any) -> Any:
+    """Two tables as one, at every depth. Where both have a value, the other's holds."""
+    if not (isinstance(one, Mapping) and isinstance(other, Mapping)):
+        return other
+    return {**one, **{key: merged(one.get(key), value) for key, value in other.items()}}
+
+
+def with_entry(table: Mapping[str, Any], path: list[str], value: Any) -> dict[str, Any]:
+    """A copy of nested tables with another value at the end of a path. None removes it."""
+    # A file may have quoted a dotted key, such as "initial.R", and so not nested it.
+    depth = next((n for n in range(len(path), 1, -1) if ".".join(path[:n]) in table), 1)
+    key, rest = ".".join(path[:depth]), path[depth:]
+    if rest:
+        inner = table.get(key)
+        value = with_entry(inner if isinstance(inner, Mapping) else {}, rest, value) or None
+    return {name: entry for name, entry in {**table, key: value}.items() if entry is not None}

@@ -1,13 +1,14 @@
-"""`[initial]`, `[estimate]` and `[initial_policy]`: where a run starts."""
+"""`[initial]`, `[estimate]`, `[initial_policy]` and `[initial_weights]`: where a run starts."""
 
 import itertools
 from collections.abc import Mapping
 from typing import Any
 
+import jax
 import numpy as np
 
 from epigames.errors import InputError, shown, unknown
-from epigames.model.domains import PROBABILITY, check_sum, checked
+from epigames.model.domains import NONNEGATIVE, PROBABILITY, ListOf, check_sum, checked
 from epigames.model.game import Game
 from epigames.model.strata.strata import unlabelled
 from epigames.model.strata.stratified import strata_of
@@ -21,6 +22,29 @@ def fractions(name: str, given: Mapping[str, Any], game: Game) -> dict[str, Any]
             each = f", or {len(places.labels)}: one per {places.dimension}" if places else ""
             raise InputError(f"{name}.{state} has {len(value)} values: give one number{each}.")
     return dict(given)
+
+
+def parse_weights(given: Any, game: type[Game]) -> dict[str, tuple[float, ...]]:
+    if not isinstance(given, Mapping):
+        raise InputError("Give [initial_weights] as a table of STATE = [factor, ...].")
+    for state in set(given) - set(game.states):
+        raise unknown("state in [initial_weights]:", state, game.states)
+    return {s: checked(f"initial_weights.{s}", x, ListOf(NONNEGATIVE)) for s, x in given.items()}
+
+
+def weights(given: Mapping[str, Any], game: Game) -> dict[str, np.ndarray]:
+    """Each state's factors, in the shape of its shares."""
+    if not given:
+        return {}
+    zeros = dict.fromkeys(game.states, np.zeros(len(game.places.labels) if game.places else ()))
+    shares = jax.eval_shape(lambda own: game.populate(own, game.initial_policy()), zeros)
+    for state, factors in given.items():
+        if len(factors) != shares[state].size:
+            raise InputError(
+                f"initial_weights.{state} has {len(factors)} values, but this layout needs "
+                f"{shares[state].size}. Keep the zones and strategies that were tracked."
+            )
+    return {state: np.reshape(factors, shares[state].shape) for state, factors in given.items()}
 
 
 def policy_rows(given: Mapping[str, Any], game: Game) -> dict[str, np.ndarray]:

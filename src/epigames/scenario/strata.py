@@ -87,6 +87,7 @@ def carried_over(old: Schema, schema: Schema, given: dict[str, Any]) -> dict[str
         *(given.get("trigger") or ()),
         given.get("series") or {},
         given.get("cycle") or {},
+        dict.fromkeys(given.get("drift") or ()),
     ]
     for key, value in (pair for entry in entries for pair in entry.items()):
         if "@" in key or key.startswith("open."):

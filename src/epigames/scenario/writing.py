@@ -57,6 +57,10 @@ def to_toml(
 
 def toml_value(value: Any) -> str:
     """One value on one line."""
+    if type(value) is float:  # first, since draws hold tens of thousands
+        return repr(value).removesuffix(".0")
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml_value, value))}]"
     value = value.entries() if isinstance(value, Change) else plain(value)
     if isinstance(value, bool):
         return str(value).lower()
@@ -65,7 +69,7 @@ def toml_value(value: Any) -> str:
     if isinstance(value, datetime.date):
         return value.isoformat()
     if isinstance(value, list):
-        return f"[{', '.join(map(toml_value, value))}]"
+        return toml_value(value)
     if isinstance(value, Mapping):
         return f"{{ {', '.join(_assignments(value))} }}"
     if isinstance(value, type):

@@ -9,9 +9,10 @@ import xarray as xr
 from scipy import stats
 
 import epigames as eg
-from epigames.analysis.fit import forecasts
+from epigames.analysis.backtest import scores
 from epigames.analysis.fit.calibration import Calibration
-from epigames.analysis.fit.periods import gathered
+from epigames.analysis.observed.counts import QUANTILES
+from epigames.analysis.observed.periods import gathered
 from tests.helpers import refusal
 from tests.transcriptions import sis
 
@@ -134,13 +135,13 @@ def test_altering_data_after_an_origin_does_not_alter_its_forecast():
 
 
 def test_the_weighted_interval_score_is_that_of_its_intervals():
-    quantiles, y = stats.norm.ppf(forecasts.QUANTILES, 10, 2), 13.1
-    alpha, low, high = 2 * forecasts.QUANTILES[:11], quantiles[:11], quantiles[:11:-1]
+    quantiles, y = stats.norm.ppf(QUANTILES, 10, 2), 13.1
+    alpha, low, high = 2 * QUANTILES[:11], quantiles[:11], quantiles[:11:-1]
     interval = high - low + 2 / alpha * (np.maximum(low - y, 0) + np.maximum(y - high, 0))
     expected = (abs(y - 10) / 2 + alpha / 2 @ interval) / 11.5
-    assert forecasts.weighted_interval_score(quantiles, y) == pytest.approx(expected)
-    assert forecasts.weighted_interval_score(np.full(23, 7.0), 7.0) == 0
-    assert list(forecasts.flat_baseline(np.array([10.0, 14, 18]), 1, 0)[0, [0, 11, 22]]) == [
+    assert scores.weighted_interval_score(quantiles, y) == pytest.approx(expected)
+    assert scores.weighted_interval_score(np.full(23, 7.0), 7.0) == 0
+    assert list(scores.flat_baseline(np.array([10.0, 14, 18]), 1, 0)[0, [0, 11, 22]]) == [
         14,
         18,
         22,

@@ -10,9 +10,9 @@ import pytest
 import epigames as eg
 from epigames.analysis.fit import assumptions
 from epigames.analysis.fit.calibration import Calibration
-from epigames.analysis.fit.fit import sized
 from epigames.analysis.fit.synthetic import simulated
 from epigames.scenario.fitting import FitTable
+from epigames.scenario.placing import sizes
 from tests.analysis.fit.test_fit import OBSERVE, PEOPLE, PRIORS, SIS, daily_cases, series
 from tests.helpers import refusal
 
@@ -107,7 +107,7 @@ def test_sizing_keeps_a_matrix_that_looks_transposed_and_all_else():
     strata |= {"rows": "participants", "open": {"all": 0.5}}
     small = eg.Scenario("protection", strata=strata).set({"recovery@b": 0.3})
     expected = small.to_toml().replace("sizes = [900, 100]", "sizes = [4500, 500]")
-    assert sized(small, 5000).to_toml() == expected != small.to_toml()
+    assert small.set(sizes(small, 5000)).to_toml() == expected != small.to_toml()
 
 
 @pytest.mark.long

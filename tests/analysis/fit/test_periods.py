@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import epigames as eg
+from epigames.analysis.backtest.scores import flat_baseline
 from epigames.analysis.fit.calibration import Calibration
-from epigames.analysis.fit.forecasts import flat_baseline
 from tests.helpers import ROOT, refusal
 
 FITS = ROOT / "tests/faults/fits"

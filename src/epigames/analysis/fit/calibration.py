@@ -1,6 +1,5 @@
 """A scenario joined with its data on their dates: the likelihood over the unit cube."""
 
-import dataclasses
 import datetime
 import math
 from collections.abc import Mapping
@@ -9,23 +8,32 @@ from typing import Any
 import jax
 import numpy as np
 
-from epigames.analysis.fit.observing import Observer, OneStep, Setup, scored
-from epigames.analysis.fit.periods import Periods, Report, gathered, onset
+from epigames.analysis.fit.observing import Observer, Setup, scored
+from epigames.analysis.observed.daily import Daily
+from epigames.analysis.observed.periods import Periods, Report, gathered, onset
+from epigames.analysis.observed.sources import (
+    about,
+    adds_up,
+    check_quantity,
+    is_flow,
+    share_observed,
+    sources,
+)
 from epigames.data.series.series import Series
 from epigames.engine.address import is_a_day
 from epigames.engine.batching import take
 from epigames.engine.loop import Legs
-from epigames.errors import WARNING, InputError, unknown, within
-from epigames.model.strata.strata import unlabelled
-from epigames.model.strata.stratified import strata_of
-from epigames.scenario.fitting import FitTable, Observation
+from epigames.errors import WARNING, InputError, within
+from epigames.scenario.fitting import FitTable
+from epigames.scenario.observations import Observation
 from epigames.scenario.scenario import Scenario
 from epigames.scenario.series import known_until
 
 BLOCK = 128
-ADAPTIVE_LEGS_PER_DAY, STAGES_OF_AN_ADAPTIVE_STEP = 4, 6
+STAGES_OF_AN_ADAPTIVE_STEP = 6
 DAYS_ROUNDED_TO, PERIODS_ROUNDED_TO = 64, 16
 LEAST_PERIODS = 4
+TRYING = " To try a fit without data, give `epigames fit` --simulate."
 
 
 class Calibration:
@@ -48,23 +56,23 @@ class Calibration:
         origin: datetime.date | None = None,
     ) -> None:
         table = FitTable.of(scenario)
-        series = series_by_name(table.observations, data)
+        series = sources(table.observations, data, TRYING)
+        if not all(isinstance(one, Series) for one in series.values()):
+            raise InputError("A fit takes one place's series, in one version. Give a Series.")
         self.table, self.origin = table.observing(series), origin
         self.observations, self.priors = self.table.observations, self.table.priors
         self.left_out = [o.name for o in table.observations if o.name not in series]
         self.sources = [one.name for one in series.values() if one.name]
-        self.adds_up = [o.kind == "counts" and _is_flow(scenario, o) for o in self.observations]
+        self.adds_up = [adds_up(scenario, o) for o in self.observations]
         reports = [series[observation.name].reports() for observation in self.observations]
         last = origin or max(period.last for period, value in reports[0] if value is not None)
         reports = [[report for report in each if report[0].last <= last] for each in reports]
         self.start = scenario["start"] or onset(reports[0]) - datetime.timedelta(self.table.lead)
         self.periods = []
-        for observation, each, adds_up in zip(
-            self.observations, reports, self.adds_up, strict=True
-        ):
+        for observation, each, is_sum in zip(self.observations, reports, self.adds_up, strict=True):
             with within(f"observe.{observation.name}"):
-                _check_quantity(scenario, observation.quantity)
-                periods = self._periods(each, adds_up, is_count=observation.kind == "counts")
+                check_quantity(scenario, observation.quantity)
+                periods = self._periods(each, is_sum, is_count=observation.kind == "counts")
             periods.notes[:0] = series[observation.name].caveats()
             self.periods.append(periods)
         known_to = np.flatnonzero(np.isfinite(self.periods[0].values))[-1] + 1
@@ -91,7 +99,7 @@ class Calibration:
         """One of an observation's numbers at each point, whether it is free or fixed."""
         if name in observation.numbers:
             return np.full(len(cube), observation.numbers[name])
-        return self.values(cube)[f"observe.{observation.name}.{name}"]
+        return self.values(cube)[observation.key(name)]
 
     def subject(self) -> str:
         """The data in a few words, for a title."""
@@ -102,11 +110,7 @@ class Calibration:
         """What was guessed or left out of each series, under its name."""
         notes = [f"observe.{name} has no series, and is left out." for name in self.left_out]
         for observation, periods in zip(self.observations, self.periods, strict=True):
-            notes += [
-                f"{WARNING * note.startswith(WARNING)}{observation.name}: "
-                + note.removeprefix(WARNING)
-                for note in periods.notes
-            ]
+            notes += [about(observation.name, note) for note in periods.notes]
         return notes
 
     def at(self, point: np.ndarray) -> Scenario:
@@ -129,9 +133,10 @@ class Calibration:
 
     def cost(self) -> float:
         """A measure of one evaluation's work: the numbers in the state, times the steps."""
-        state = sum(np.size(leaf) for leaf in jax.tree.leaves(self.setup.problem.start()))
-        stages = STAGES_OF_AN_ADAPTIVE_STEP if self.setup.is_continuous else 1
-        return state * self.days * self.setup.per_day * stages
+        daily = self.setup.daily
+        state = sum(np.size(leaf) for leaf in jax.tree.leaves(daily.problem.start()))
+        stages = STAGES_OF_AN_ADAPTIVE_STEP if daily.is_continuous else 1
+        return state * self.days * daily.per_day * stages
 
     def _columns(self, cube: np.ndarray) -> dict[str, np.ndarray]:
         """The values to run. A change after the origin never comes, be its day fixed or drawn."""
@@ -175,18 +180,9 @@ class Calibration:
     def _setup(self, horizon: int, population: float) -> Setup:
         middle = self.at(np.full(len(self.priors), 0.5))
         free = list(self._columns(np.empty((0, len(self.priors)))))
-        problem, step = middle.problem(free=free), middle["step"]
-        per_day = ADAPTIVE_LEGS_PER_DAY if step == "adaptive" else round(1 / step)
-        ticks = np.array([problem.stepper.tick(k / per_day) for k in range(horizon * per_day + 1)])
-        starts = problem.timeline.starts
-        if not np.isin(starts[starts <= ticks[-1]], ticks).all() or (
-            step != "adaptive" and not math.isclose(step * per_day, 1)
-        ):
-            raise InputError("A fit needs a `step` that divides a day, and changes on whole days.")
+        daily = Daily.of(middle.problem(free=free), horizon)
         observers = []
         for observation, periods in zip(self.observations, self.periods, strict=True):
-            delay = self.priors.get(f"observe.{observation.name}.delay")
-            longest = delay.at(0.999) if delay else observation.numbers["delay"]
             padding = (0, self._padded(len(periods.ends), PERIODS_ROUNDED_TO) - len(periods.ends))
             lengths = np.pad(periods.lengths, padding, constant_values=1)
             observers.append(
@@ -194,70 +190,16 @@ class Calibration:
                     observation.name,
                     observation.quantity,
                     is_count=observation.kind == "counts",
-                    lags=math.ceil(3.5 * longest),
+                    lags=observation.lags(self.priors),
                     factor=population
-                    * _share(middle, observation)
-                    * np.where(_is_flow(middle, observation), lengths, 1.0),
+                    * share_observed(middle, observation)
+                    * np.where(is_flow(middle, observation.quantity), lengths, 1.0),
                     numbers=dict(observation.numbers),
                     ends=np.pad(self._day(periods.ends), padding),
                     lengths=lengths,
                     observed=np.pad(periods.values, padding, constant_values=np.nan),
                 )
             )
-        ticks = np.minimum(ticks, ticks[self.days * per_day])  # so the padding takes no steps
-        stepper = problem.stepper if step == "adaptive" else OneStep(step)
-        problem = dataclasses.replace(problem, end=ticks[-1], stepper=stepper)
-        return Setup(problem, Legs.between(ticks), tuple(observers), per_day, step == "adaptive")
-
-
-def series_by_name(observations: tuple[Observation, ...], data: Any) -> dict[str, Series]:
-    """Each observation's series: from `data`, where one alone is the first's, or its file.
-
-    Optional observations that have none are left out.
-    """
-    first, *others = observations
-    open_names = [first.name, *(o.name for o in others if o.series is None)]
-    naming = (
-        f"--data FILE with --observe NAME=COLUMN, where NAME is {' or '.join(open_names)} (from "
-        f'Python, data={{"{first.name}": series}})'
-    )
-    if data is not None and not isinstance(data, Mapping):
-        if first.optional and len(open_names) > 1:
-            raise InputError(f"It is not clear what the series counts. Give {naming}.")
-        data = {first.name: data}
-    given = data or {}
-    for name in set(given) - {observation.name for observation in observations}:
-        raise unknown("observation", name, (observation.name for observation in observations))
-    wanted = [o for o in observations if o.name in given or o.series or not o.optional]
-    series = {o.name: given.get(o.name, o.series) for o in wanted}
-    trying = "To try a fit without data, give `epigames fit` --simulate."
-    if not series:
-        raise InputError(f"No observation has a series. Give {naming}. {trying}")
-    for name, one in series.items():
-        if not isinstance(one, Series):
-            option = f" with --observe {name}=COLUMN" * bool(others)
-            raise InputError(
-                f"observe.{name} has no series. Give --data FILE{option} (from Python, `data`), "
-                f"or a `file` in that table. {trying}"
-            )
-        if all(value is None for _, value in one.reports()):
-            raise InputError(f"All the values of observe.{name} are missing. Give other data.")
-    return {name: one for name, one in series.items() if one}
-
-
-def _is_flow(scenario: Scenario, observation: Observation) -> bool:
-    """Whether the quantity is a rate per day, and not a share at a moment."""
-    levels = [name for name, output in scenario.game.outputs.items() if output.is_share]
-    shares = (*scenario.game.states, "infected", *levels)
-    quantity = unlabelled(observation.quantity)
-    return not (quantity in shares or quantity.startswith("policy."))
-
-
-def _share(scenario: Scenario, observation: Observation) -> float:
-    """Of the population, in the strata that are observed."""
-    strata = strata_of(scenario.game)
-    return strata.shares @ strata.members(observation.quantity) if strata else 1.0
-
-
-def _check_quantity(scenario: Scenario, quantity: str) -> None:
-    jax.eval_shape(lambda p: p.model.quantity(quantity, p.start()), scenario.problem())
+        ticks = daily.ticks(0, horizon)
+        ticks = np.minimum(ticks, ticks[self.days * daily.per_day])  # so the padding takes no steps
+        return Setup(daily, Legs.between(ticks), tuple(observers))

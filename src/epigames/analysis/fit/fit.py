@@ -10,15 +10,19 @@ from epigames.analysis import results
 from epigames.analysis.fit import assumptions, forecasts, predictive
 from epigames.analysis.fit.calibration import Calibration
 from epigames.analysis.fit.sampler.inference import INTERVAL, Posterior, infer
+from epigames.analysis.observed.counts import QUANTILES
+from epigames.analysis.observed.places import POPULATION
+from epigames.analysis.observed.sources import check_forecastable
 from epigames.data.series.series import Series
 from epigames.engine.address import is_a_day
 from epigames.engine.batching import Progress
-from epigames.errors import WARNING, ComputationError, InputError, warnings_apart
+from epigames.errors import WARNING, ComputationError, warnings_apart
 from epigames.model.domains import SEED, Count, Number, checked
+from epigames.scenario.placing import sizes
 from epigames.scenario.scenario import Scenario, as_scenario
 from epigames.scenario.schema import OF_A_FIT
 
-POPULATION, EFFORT = Number(1, 1e11), Number(0.01, 100)
+EFFORT = Number(0.01, 100)
 DRAWS_KEPT = 256
 MOST_FAILING = 0.01  # leaving out more would move a forecast's outer quantiles
 
@@ -54,21 +58,21 @@ def fit(
     calibration = Calibration(scenario, data, population)
     ahead = Calibration(scenario, data, population, weeks) if weeks else calibration
     if weeks:
-        check_forecastable(calibration)
+        check_forecastable(calibration.observations[0], "fit")
     effort, seed = checked("effort", effort, EFFORT), checked("seed", seed, SEED)
     posterior = posterior_of(calibration, seed, effort, progress)
     result = _parameters(calibration, posterior).merge(_series(calibration, posterior, seed))
     if weeks:
         quantiles = forecast_quantiles(ahead, posterior.draws, weeks, seed)
         ends = ahead.periods[0].ends[-weeks:].astype("datetime64[ms]")
-        labels = {"horizon": np.arange(1, weeks + 1), "level": forecasts.QUANTILES}
+        labels = {"horizon": np.arange(1, weeks + 1), "level": QUANTILES}
         result["forecast"] = xr.DataArray(quantiles, labels)
         result.coords["target_end_date"] = "horizon", ends
     notes = [*_warnings(result, posterior), *scenario.source_notes(), *_notes(calibration, result)]
     notes += (assumed := assumptions.notes(calibration, posterior.best, population))
     caveats = [warning.removeprefix(WARNING) for warning in warnings_apart(assumed)[0]]
-    fitted = sized(_fitted(ahead, posterior, result.poor.any().item()), population)
-    fitted = fitted.set(caveats=caveats or None)
+    fitted = _fitted(ahead, posterior, result.poor.any().item())
+    fitted = fitted.set(sizes(fitted, population), caveats=caveats or None)
     attributes = results.stamp("fit", scenario, notes=notes) | {
         **({"population": population} if scenario.schema.names else {}),
         "title": f"Fit to {calibration.subject()}",
@@ -82,23 +86,6 @@ def fit(
 def afresh(scenario: Scenario) -> Scenario:
     """Without the verdicts on an earlier fit, as the new one gets its own."""
     return as_scenario(scenario).set(dict.fromkeys(OF_A_FIT))
-
-
-def sized(scenario: Scenario, population: float) -> Scenario:
-    """With strata that add up to `population`, since results in people go by their sizes."""
-    if not (strata := scenario.settings.get("strata")):
-        return scenario
-    sizes = strata["sizes"] * population / strata["sizes"].sum()
-    # The matrices' direction is settled, and the same proportions give no cause to doubt it anew.
-    return scenario.set({"strata.sizes": sizes.tolist(), "strata.rows": strata["rows"]})
-
-
-def check_forecastable(calibration: Calibration) -> None:
-    if (first := calibration.observations[0]).kind != "counts":
-        raise InputError(
-            f"Forecasts are of counts, but observe.{first.name} is a level. Put a series of "
-            "counts first under [fit.observe]."
-        )
 
 
 def posterior_of(

@@ -1,21 +1,13 @@
-"""Forecast quantiles, the forecast hubs' flat baseline, and the weighted interval score."""
-
-from typing import Any
+"""A fit's forecast quantiles."""
 
 import numpy as np
-from scipy import stats
 
-from epigames.analysis.fit.periods import Periods
+from epigames.analysis.observed.counts import QUANTILES, counts
+from epigames.analysis.observed.periods import Periods
 
-QUANTILES = np.round([0.01, 0.025, *np.linspace(0.05, 0.95, 19), 0.975, 0.99], 3)
 DAMPING = 0.7
 RECENT_DAYS = 14
 PATHS = 8_000
-
-
-def counts(mean: np.ndarray, dispersion: np.ndarray) -> Any:
-    """The negative binomial distribution with variance dispersion × mean."""
-    return stats.nbinom(np.clip(mean, 1e-9, 1e12) / (dispersion - 1), 1 / dispersion)
 
 
 def model_forecast(
@@ -44,31 +36,3 @@ def model_forecast(
     walk = model_error * straying.normal(size=future.shape)
     expected = latest * level * np.exp((damped + walk).cumsum(0))
     return np.quantile(counts(expected, phi).rvs(expected.shape, counting), QUANTILES, axis=1).T
-
-
-def flat_baseline(weekly: np.ndarray, weeks: int, seed: int) -> np.ndarray:
-    """The last count, plus sums of past weekly changes and their negatives, cut off at 0.
-
-    Args:
-        weekly: The counts of successive weeks. No change is known across one that is NaN.
-    """
-    changes = np.diff(weekly)
-    changes = changes[np.isfinite(changes)]
-    rng = np.random.default_rng(seed)
-    steps = rng.choice(np.append(changes, -changes), (weeks, PATHS)).cumsum(0)
-    spread = np.quantile(np.hstack([steps, -steps]), QUANTILES, axis=1).T
-    return np.maximum(weekly[np.isfinite(weekly)][-1] + spread, 0)
-
-
-def weighted_interval_score(quantiles: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """Twice the mean pinball loss over the 23 levels, which run along the last axis."""
-    miss = np.asarray(observed)[..., None] - quantiles
-    return 2 * np.maximum(QUANTILES * miss, (QUANTILES - 1) * miss).mean(-1)
-
-
-def covers(quantiles: np.ndarray, observed: np.ndarray, share: float) -> np.ndarray:
-    """Whether the central interval that should hold this share holds each observation."""
-    low, high = (
-        np.argmin(np.abs(QUANTILES - level)) for level in ((1 - share) / 2, (1 + share) / 2)
-    )
-    return (quantiles[..., low] <= observed) & (observed <= quantiles[..., high])

@@ -10,12 +10,11 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
+from epigames.analysis.observed.daily import Daily, delay_weights
 from epigames.engine.batching import compiled
 from epigames.engine.dynamics import Model, SocialState
 from epigames.engine.loop import Legs, run
-from epigames.engine.problem import Problem
-from epigames.engine.steppers import Fixed
-from epigames.engine.tally import Tally, any_fault
+from epigames.engine.tally import any_fault
 from epigames.model.parameters import table
 
 BACKGROUND = 0.05  # expected in every period, so that one stray count rules nothing out
@@ -44,9 +43,7 @@ class Observer(eqx.Module):
         """The mean over each period, delayed by a gamma distribution of shape 4."""
         before = 0.0 if self.is_count else daily[0]
         so_far = jnp.cumsum(jnp.concatenate([jnp.full(self.lags + 1, before), daily]))
-        x = 4 * (np.arange(self.lags + 1) + 0.5) / jnp.maximum(numbers["delay"], 1e-3)
-        reached = 1 - jnp.exp(-x) * (1 + x + x**2 / 2 + x**3 / 6)
-        weights = jnp.diff(reached, prepend=0) / reached[-1]
+        weights = delay_weights(numbers["delay"], self.lags)
         up_to = jax.vmap(lambda day: jax.lax.dynamic_slice(so_far, [day + 1], [self.lags + 1]))
         delayed = up_to(self.ends) - up_to(self.ends - self.lengths)
         mean = delayed @ weights[::-1] / self.lengths
@@ -67,28 +64,12 @@ class Observer(eqx.Module):
         return jnp.sum(jnp.where(jnp.isnan(self.observed), 0, terms))
 
 
-class OneStep(Fixed):
-    """For legs of one step or none, when no totals are wanted.
-
-    The loop has just checked this state. Without a loop inside the leg, the compiler computes the
-    flows once for the check, the record and the step, which triples a large game's speed.
-    """
-
-    def advance(
-        self, model: Model, state: SocialState, tally: Tally, start: Array, end: Array
-    ) -> tuple[SocialState, Tally]:
-        following = model.advance(state, self.step)
-        return jax.tree.map(lambda a, b: jnp.where(start < end, a, b), following, state), tally
-
-
 class Setup(eqx.Module):
-    """A problem, with legs of `per_day` to a day, and what observes it."""
+    """A run, and what observes it."""
 
-    problem: Problem
+    daily: Daily
     legs: Legs
     observers: tuple[Observer, ...]
-    per_day: int = eqx.field(static=True)
-    is_continuous: bool = eqx.field(static=True)
 
 
 @compiled
@@ -99,12 +80,11 @@ def scored(setup: Setup, columns: dict[str, Array]) -> tuple[Array, tuple[Array,
         return [model.quantity(observer.quantity, state) for observer in setup.observers]
 
     def one(values: dict[str, Array]) -> tuple[Array, tuple[Array, ...]]:
-        outcome = run(setup.problem.with_values(values), setup.legs, record)
-        total, means = jnp.zeros(()), []
+        outcome = run(setup.daily.problem.with_values(values), setup.legs, record)
+        total, means, days = jnp.zeros(()), [], (len(setup.legs.start) - 1) // setup.daily.per_day
         for observer, path in zip(setup.observers, outcome.records, strict=True):
-            per_leg = (path[:-1] + path[1:]) / 2 if setup.is_continuous else path[:-1]
             numbers = observer.numbers | table(f"observe.{observer.name}", values)
-            means.append(observer.expected(per_leg.reshape(-1, setup.per_day).mean(1), numbers))
+            means.append(observer.expected(setup.daily.means(path, days), numbers))
             total += observer.log_likelihood(means[-1], numbers)
         failed = any_fault(outcome.faults) | jnp.isnan(total)
         return jnp.where(failed, -jnp.inf, total), tuple(means)

@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from epigames.analysis.fit import forecasts
 from epigames.analysis.fit.calibration import Calibration
+from epigames.analysis.observed.counts import counts
 
 RARE, LARGE_ERROR = 0.01, 0.5
 COUNTING_NOISE = 3  # an error within so many Poisson deviations is never large
@@ -99,7 +99,7 @@ def _noises(calibration: Calibration, cube: np.ndarray) -> list[Any]:
     ):
         is_count = observation.kind == "counts"
         width = calibration.number(cube, observation, "dispersion" if is_count else "noise")
-        noises.append((forecasts.counts if is_count else stats.norm)(mean, width[:, None]))
+        noises.append((counts if is_count else stats.norm)(mean, width[:, None]))
     return noises
 
 

@@ -23,6 +23,8 @@ from epigames.scenario.schema import OWN_TABLES
 from epigames.scenario.triggers import values_of
 from epigames.scenario.writing import toml_value
 
+MOVERS = {"series": "follows a series", "cycle": "follows a yearly cycle", "drift": "drifts"}
+
 
 def background(scenario: Scenario) -> tuple[xr.Dataset, list[str]]:
     """The variables and attributes to add to a comparison, and notes."""
@@ -60,7 +62,7 @@ def _described(run: Scenario, baseline: Scenario) -> dict[str, Any]:
         if key not in ("title", *OWN_TABLES) and not same(value, theirs.get(key))
     }
     settings = _assignments(own)
-    for kind, words in {"series": "follows a series", "cycle": "follows a yearly cycle"}.items():
+    for kind, words in MOVERS.items():
         if is_baseline or toml_value(run[kind] or {}) != toml_value(baseline[kind] or {}):
             settings += [f"{_short(key)} {words}" for key in run[kind] or ()]
             settings += [f"no {kind}"] * (not is_baseline and not run[kind])

@@ -127,6 +127,6 @@ def _notes(scenario: Scenario, draws: Columns, reasons: list[str]) -> list[str]:
     for name, variant in scenario.variants.items():
         if variant["uncertainty"] != baseline["uncertainty"]:
             notes.append(f"Warning: {name} has ranges of its own, but takes the baseline's draws.")
-        if unshared := uncertainty.unshared_scales(baseline, variant):
+        if unshared := uncertainty.unshared(baseline, variant):
             notes.append(f"Warning: The draws of {', '.join(unshared)} do not reach {name}.")
     return notes

@@ -29,6 +29,7 @@ MOST_PLACES = 120
 TRACE = 1e-100  # of the infected, where a game of transitions has none to take their rates from
 RIDGE, ENDLESS = 1e-14, 1e9  # for those who never recover
 SQUARINGS = 48
+NOT_DIFFERENTIABLE = (ValueError, TypeError, NotImplementedError)  # what JAX raises, by operation
 
 
 class ReproductionHooks(Hooks):
@@ -106,9 +107,9 @@ def over_time(
     chosen = jax.tree.map(lambda column: column[::stride], (ticks, states, triggered))
     try:
         matrices = np.asarray(_matrices(problem, *chosen))
-    except (ValueError, TypeError, NotImplementedError):  # what JAX raises, by the operation
+    except NOT_DIFFERENTIABLE:
         return found, ["The reproduction number is missing, as JAX cannot differentiate the flows."]
-    found[::stride] = _spectral_radius(matrices)
+    found[::stride] = spectral_radius(matrices)
     thinned = f"To save time, the reproduction number is given at one saved time in {stride}."
     return np.where(found > ENDLESS, np.inf, found), [thinned] * (stride > 1)
 
@@ -123,7 +124,7 @@ def _matrices(problem: Problem, ticks: Array, states: Any, triggered: Any) -> Ar
     return jax.vmap(one)(ticks, states, triggered)
 
 
-def _spectral_radius(matrices: np.ndarray) -> np.ndarray:
+def spectral_radius(matrices: np.ndarray) -> np.ndarray:
     """Of matrices without negative entries, by repeated squaring, which is quicker than `eig`."""
     if matrices.shape[-1] == 1:
         return matrices[:, 0, 0]

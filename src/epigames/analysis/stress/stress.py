@@ -96,7 +96,7 @@ def _gather(comparer: Comparer, variant: Scenario, draws: int, seed: int) -> Evi
             untested.append(f"other {key.partition('.')[2]}s, as the variant sets its own")
     untested += [
         f"the draws of {key} in the variant, which has a series of its own"
-        for key in uncertainty.unshared_scales(baseline, variant)
+        for key in uncertainty.unshared(baseline, variant)
     ]
     drawn = comparer.draws(variant, draws, seed)
     if np.isnan(drawn.difference).all():

@@ -5,42 +5,58 @@ from typing import Annotated
 import typer
 
 from epigames.cli import options, terminal
+from epigames.cli.options import valued
 from epigames.cli.request import Request
-from epigames.cli.table_options import DataFile, Effort, Location, Observe, Population, Reading
+from epigames.cli.submission import Submission, first_observed
+from epigames.cli.table_options import By, DataFile, Effort, Observe, Populations, Reading
+from epigames.scenario.reading import parse_value
 
-FILES = ("forecasts.csv", "scores.csv")
+FILES = ("forecasts.csv", "scores.csv", "scores-by-horizon.csv", "scores-by-place.csv")
 
 
 def backtest(
     request: Request,
     reading: Reading,
-    population: Population,
+    submission: Submission,
+    population: Populations,
     file: DataFile = None,
     observe: Observe = None,
+    by: By = None,
     origins: Annotated[
-        int, typer.Option(metavar="N", help="How many forecast origins, at most.")
-    ] = 6,
+        str, typer.Option(metavar="N|all", help="How many forecast origins, at most.")
+    ] = 6,  # type: ignore[assignment]
+    first_origin: Annotated[str | None, valued("--first-origin", "DATE", "The earliest.")] = None,
+    last_origin: Annotated[str | None, valued("--last-origin", "DATE", "The latest.")] = None,
     effort: Effort = 0.1,
-    location: Location = "unnamed",
     seed: options.Seed = 0,
 ) -> None:
-    """Refit at rolling origins, and score the forecasts against a flat baseline.
+    """Forecast from past dates, and score the forecasts against a flat baseline.
 
     Example: epigames backtest first-wave --data deaths.csv --column deaths --population 8336817
-    """
-    from epigames.analysis.fit.backtest import backtest as run_backtest
-    from epigames.report.tables.fit import shown_backtest
 
-    scenario, (series, said) = request.scenario, reading.observed(file, observe)
-    folder = request.folder("backtest", FILES)
+    Example: epigames backtest covid-deaths --data all.csv --by state --population people.csv
+    """
+    from epigames.analysis.backtest.backtest import backtest as run_backtest
+    from epigames.report.tables.backtest import shown_backtest
+
+    scenario, observed = request.scenario, reading.by_place(file, observe, by, population)
+    folder, table = (
+        request.folder("backtest", FILES),
+        "track" if "track" in scenario.settings else "fit",
+    )
+    hub = submission.hub(lambda: first_observed(scenario, observed.data, table), observed.places, 4)
     with terminal.progress("Backtesting") as progress, terminal.interruptible():
         result = run_backtest(
             scenario,
-            series,
-            population=population,
-            origins=origins,
+            observed.data,
+            population=observed.population,
+            origins=parse_value(origins),
+            first_origin=first_origin,
+            last_origin=last_origin,
             effort=effort,
             seed=seed,
             progress=progress,
         )
-    request.deliver(result, shown_backtest(result, location), folder, said=said)
+    with submission.files(hub, result) as files:
+        shown = shown_backtest(result, submission.location)
+        request.deliver(result, shown, folder, files, observed.said)

@@ -6,7 +6,8 @@ import typer
 
 from epigames.cli import options, terminal
 from epigames.cli.request import Request
-from epigames.cli.table_options import DataFile, Effort, Location, Observe, Population, Reading
+from epigames.cli.submission import Submission, first_observed
+from epigames.cli.table_options import DataFile, Effort, Observe, Population, Reading
 from epigames.errors import InputError
 
 FILES = ("fitted.toml", "posterior.toml", "fit.csv", "parameters.csv", "forecast.csv")
@@ -15,6 +16,7 @@ FILES = ("fitted.toml", "posterior.toml", "fit.csv", "parameters.csv", "forecast
 def fit(
     request: Request,
     reading: Reading,
+    submission: Submission,
     population: Population,
     file: DataFile = None,
     observe: Observe = None,
@@ -23,7 +25,6 @@ def fit(
     ] = False,
     forecast: Annotated[int, typer.Option(metavar="WEEKS", help="Also forecast so far.")] = 0,
     effort: Effort = 1.0,
-    location: Location = "unnamed",
     seed: options.Seed = 0,
 ) -> None:
     """Fit a scenario's free parameters to data, with their posterior.
@@ -45,6 +46,7 @@ def fit(
     if simulate:
         scenario, series, truth = simulated(scenario, population, seed)
     folder = request.folder("fit", FILES)
+    hub = submission.hub(lambda: first_observed(scenario, series, "fit"), (), forecast)
     with terminal.progress("Fitting") as progress, terminal.interruptible():
         result = run_fit(
             scenario,
@@ -58,5 +60,6 @@ def fit(
     if simulate:
         result.attrs["title"] += ", SIMULATED"
         result.attrs["notes"] += "\nThe data are simulated, at the priors' medians."
-    shown = shown_fit(result, location, list(truth.values()))
-    request.deliver(result, shown, folder, fitted_files(fitted_scenario(result)), said)
+    with submission.files(hub, result) as files:
+        shown = shown_fit(result, submission.location, list(truth.values()))
+        request.deliver(result, shown, folder, fitted_files(fitted_scenario(result)) | files, said)

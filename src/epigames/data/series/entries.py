@@ -45,8 +45,11 @@ def down(
 ) -> Entries:
     """From a long table. `spaced` says that only spaces separate its cells."""
     header, notes = layout.header, account.notes
+    # The date of the version that is being read dates none of its values.
+    versions = {i for i in selection.wanted if vocabulary.names_version(header.name(i))}
+    sample = [["" if i in versions else c for i, c in enumerate(row)] for row in selection.sample()]
     dating = date_columns.find_dating(
-        header, selection.sample(), asked.date_column, asked.weeks, sparse=asked.count_rows
+        header, sample, asked.date_column, asked.weeks, sparse=asked.count_rows
     )
     notes.append(f"The dates are in {' and '.join(shown(header.name(i)) for i in dating.columns)}.")
     rows = (selection.counted if asked.count_rows else selection.rows)(dating.columns, notes)
@@ -253,7 +256,7 @@ def _check_one_series(
         if date in seen:
             rows = [row for other, row in dated if other == date]
             error = _several(header, rows, f"{date} stands on {len(rows):,} lines", skipped)
-            raise InputError(f"{error} {COUNT_ROWS}")
+            raise type(error)(f"{error} {COUNT_ROWS}")
         seen.add(date)
     rows = [row for _, row in dated]
     for i in range(len(header)):
@@ -263,6 +266,10 @@ def _check_one_series(
             if len(places) > 1:
                 cause = f"{header.name(i)} has {len(places):,} values"
                 raise _several(header, rows, cause, set(range(len(header))) - {i})
+
+
+class SeveralSeries(InputError):
+    """A column tells them apart."""
 
 
 def _several(header: Header, rows: Sequence[Row], cause: str, skipped: set[int]) -> InputError:
@@ -275,6 +282,6 @@ def _several(header: Header, rows: Sequence[Row], cause: str, skipped: set[int])
         return InputError(f"{cause} ({lines}). Keep one of them.")
     best = max(telling, key=lambda i: (not any(map(numbers.readings, labels[i])), len(labels[i])))
     examples = ", ".join(map(shown, labels[best][:8])) + (", ..." if len(labels[best]) > 8 else "")
-    return InputError(
+    return SeveralSeries(
         f"{cause}. Pick one series with --where '{header.name(best)}=VALUE': {examples}."
     )

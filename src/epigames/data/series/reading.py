@@ -12,11 +12,11 @@ from epigames.data.cells import numbers
 from epigames.data.cells.dates import ORDERS
 from epigames.data.cells.text import UNCALCULATED, tidy
 from epigames.data.cells.weeks_and_months import WEEK_SYSTEMS
-from epigames.data.files.table import open_table
+from epigames.data.files.table import Table, open_table
 from epigames.data.series import entries as tables
 from epigames.data.series.account import Account, lines_listed
 from epigames.data.series.entries import Entries
-from epigames.data.series.layout import find_layout
+from epigames.data.series.layout import Layout, find_layout
 from epigames.data.series.options import TableOptions
 from epigames.data.series.periods import (
     LENGTHS,
@@ -60,43 +60,58 @@ def read_series(
     The options are those of `epigames data`, with `first` and `last` for `--from` and `--to`.
     """
     asked = TableOptions(**{name: value for name, value in locals().items() if name != "path"})
+    asked, account = checked_options(asked), Account()
+    with within(str(path)):
+        table = open_table(Path(path), sheet, encoding, account.notes)
+        layout = find_layout(table, date_column, account)
+        series = selected(Selection(table, layout, where or {}), table, layout, asked, account)
+    return dataclasses.replace(series, name=name_of(path, where))
+
+
+def checked_options(asked: TableOptions) -> TableOptions:
     choices = (
-        ("--dated", dated, (START, END)),
-        ("--period", period, LENGTHS),
-        ("--date-order", date_order, ORDERS),
-        ("--weeks", weeks, WEEK_SYSTEMS),
-        ("--decimal", decimal, numbers.MARKS),
+        ("--dated", asked.dated, (START, END)),
+        ("--period", asked.period, LENGTHS),
+        ("--date-order", asked.date_order, ORDERS),
+        ("--weeks", asked.weeks, WEEK_SYSTEMS),
+        ("--decimal", asked.decimal, numbers.MARKS),
     )
     for option, value, allowed in choices:
         if value is not None and value not in allowed:
             raise unknown(option, value, allowed)
-    if count_rows and (column is not None or cumulative):
+    if asked.count_rows and (asked.column is not None or asked.cumulative):
         raise InputError("--count-rows reads no values. Leave out --column and --cumulative.")
-    first, last = _as_date("--from", first), _as_date("--to", last)
-    asked, account = dataclasses.replace(asked, column=column and tidy(column)), Account()
-    with within(str(path)):
-        table = open_table(Path(path), sheet, encoding, account.notes)
-        layout = find_layout(table, date_column, account)
-        selection = Selection(table, layout, where or {})
-        if layout.across:
-            entries = tables.across(layout, selection, asked, account)
-        else:
-            entries = tables.down(layout, selection, asked, table.separator == " ", account)
-        notes, cells = account.all_notes(), [*entries.dated.values(), *entries.undated]
-        values = numbers.parse_numbers(
-            cells, selection.every_cell(), table.separator, decimal, notes
-        )
-        found = dict(sorted(zip(entries.dated, values, strict=False)))
-        _check(found, cells, notes)
-        if entries.undated:
-            total = sum(filter(None, values[len(found) :]))
-            notes.append(_unknown_dates(entries, total, count_rows))
-        series = _with_periods(found, entries, asked).between(first, last)
-    name = ", ".join([*map(str, (where or {}).values()), Path(path).name])
-    return dataclasses.replace(series, notes=(*notes, *series.notes, *_remarks(series)), name=name)
+    as_date("--from", asked.first), as_date("--to", asked.last)  # before the file is read
+    return dataclasses.replace(asked, column=asked.column and tidy(asked.column))
 
 
-def _as_date(option: str, value: Any) -> datetime.date | None:
+def selected(
+    selection: Selection, table: Table, layout: Layout, asked: TableOptions, account: Account
+) -> Series:
+    """The series in some rows of a table."""
+    if layout.across:
+        entries = tables.across(layout, selection, asked, account)
+    else:
+        entries = tables.down(layout, selection, asked, table.separator == " ", account)
+    notes, cells = account.all_notes(), [*entries.dated.values(), *entries.undated]
+    values = numbers.parse_numbers(
+        cells, selection.every_cell(), table.separator, asked.decimal, notes
+    )
+    found = dict(sorted(zip(entries.dated, values, strict=False)))
+    _check(found, cells, notes)
+    if entries.undated:
+        total = sum(filter(None, values[len(found) :]))
+        notes.append(_unknown_dates(entries, total, asked.count_rows))
+    span = as_date("--from", asked.first), as_date("--to", asked.last)
+    series = _with_periods(found, entries, asked).between(*span)
+    return dataclasses.replace(series, notes=(*notes, *series.notes, *_remarks(series)))
+
+
+def name_of(path: str | os.PathLike[str], where: Mapping[str, Any] | None) -> str:
+    return ", ".join([*map(str, (where or {}).values()), Path(path).name])
+
+
+def as_date(option: str, value: Any) -> datetime.date | None:
     try:
         return None if value is None else datetime.date.fromisoformat(str(value)[:10])
     except ValueError:

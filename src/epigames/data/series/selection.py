@@ -1,13 +1,13 @@
 """The rows below the header that `--where` keeps. This is the one pass over a long file."""
 
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import itemgetter, methodcaller
 from typing import Any, NamedTuple
 
 from epigames.data.cells.text import tidy
-from epigames.data.files.batches import Batch, Line, from_line, lines_of
+from epigames.data.files.batches import Batch, Line, Rows, from_line, lines_of
 from epigames.data.files.table import Table
 from epigames.data.series import vocabulary
 from epigames.data.series.layout import NO_ROWS, SAMPLED_ROWS, Layout, is_comment, is_dated
@@ -39,12 +39,17 @@ class _Matches(dict[str, bool]):
 
 
 class Selection:
-    """The rows that meet every condition: exactly, or if none does, in another case."""
+    """The rows that meet every condition: exactly, or if none does, in another case.
 
-    def __init__(self, table: Table, layout: Layout, where: Mapping[str, Any]) -> None:
+    Where they have been `found` already, the file is not gone through again.
+    """
+
+    def __init__(
+        self, table: Table, layout: Layout, where: Mapping[str, Any], found: Batch | None = None
+    ) -> None:
         self._table, self._layout = table, layout
         self.wanted = {layout.header.position(name): tidy(str(v)) for name, v in where.items()}
-        rest, seen = self._matching(self.wanted), list[Batch]()
+        rest, seen = iter([found]) if found else self._matching(self.wanted), list[Batch]()
         self._first: list[Line] = []
         while len(self._first) < SAMPLED_ROWS and (batch := next(rest, None)):
             seen.append(batch)
@@ -88,6 +93,15 @@ class Selection:
                     firsts.setdefault(kind, line)
         found = [Row(line, self._padded(row), copies[kind]) for kind, (line, row) in firsts.items()]
         return self._narrowed([row for row in found if any(row.cells)], notes)
+
+    def split(self, columns: Sequence[int]) -> dict[tuple[str, ...], Rows]:
+        """The rows that may be data, by their cells in these columns."""
+        parts: dict[tuple[str, ...], Any] = defaultdict(lambda: Rows([], []))
+        for line, row in _filled(lines_of(self._batches)):
+            part = parts[tuple(tidy(row[i]) if i < len(row) else "" for i in columns)]
+            part.lines.append(line)
+            part.rows.append(row)
+        return {key: part for key, part in parts.items() if any(map(self._may_be_data, part.rows))}
 
     def others(self, label: Callable[[list[str]], str], columns: Sequence[int]) -> Iterator[str]:
         """The labels of all rows, kept or not, which may settle how dates are written."""

@@ -54,6 +54,7 @@ _ENDS = {
 }
 _EVENT = re.compile(r"onset|symptom|specimen|of death|death date|erkrankung|sterbe")
 _SEVERAL = re.compile(r"\d|\b(?:two|three|four|bi|weeks|months)\b")
+VERSION = "as_of"
 
 
 def words(text: str) -> list[str]:
@@ -123,3 +124,7 @@ def length_named_in(heading: str) -> str | None:
     if named:
         return None if _SEVERAL.search(text) else named[0]
     return DAY if _EVENT.search(text) else None
+
+
+def names_version(heading: str) -> bool:
+    return heading.casefold().replace(" ", "_") == VERSION

@@ -1,4 +1,4 @@
-"""The figures of a fit and of a backtest."""
+"""The figure of a fit."""
 
 import math
 from typing import Any
@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from epigames.report.figures.forecast import draw_fan, label_dates, period
 from epigames.report.figures.style import COLOURS, words, wrapped
 
 COLUMNS = 4
@@ -53,8 +53,8 @@ def _draw_series(axes: Axes, one: xr.Dataset) -> None:
         ring: Any = {"color": COLOURS[1], "ms": 7, "fillstyle": "none", "label": "outside the band"}
         axes.plot(one.date, curves.observed.where(one.missed), "o", **ring)
     if has_forecast:
-        _draw_fan(axes, one.target_end_date.values, one.forecast, "forecast, with 90% band")
-    _label(axes, words(one.series.item()) + unit, one.get("days", 0))
+        draw_fan(axes, one.target_end_date.values, one.forecast, "forecast, with 90% band")
+    label_dates(axes, words(one.series.item()) + unit, one.get("days", 0))
     axes.legend()
 
 
@@ -64,45 +64,5 @@ def _unit(one: xr.Dataset, has_forecast: bool) -> tuple[str, Any]:
         return " per period", 1
     is_daily = (one.days == 1).all() and not has_forecast
     if not one.adds_up:
-        return "" if is_daily else f", mean over the {_period(one.days)}", 1
+        return "" if is_daily else f", mean over the {period(one.days)}", 1
     return (" per day", 1) if is_daily else (" per week", 7 / one.days)
-
-
-def _period(days: Any) -> str:
-    return "week" if np.all(days == 7) else "period"
-
-
-def draw_backtest(figure: Figure, result: xr.Dataset) -> None:
-    figure.set_size_inches(9, 8)
-    figure.suptitle(wrapped(result.attrs["title"], 80))
-    for axes, model in zip(
-        figure.subplots(result.sizes["model"], sharey=True), result.model.values, strict=True
-    ):
-        one = result.sel(model=model)
-        axes.plot(one.date, one.history, "o-", color="black", ms=3, linewidth=0.8, label="observed")
-        for index, origin in enumerate(one.origin.values):
-            dates = origin + one.horizon.values * np.timedelta64(7, "D")
-            label = None if index else "forecasts, with 90% bands"
-            _draw_fan(axes, dates, one.forecast.sel(origin=origin), label)
-        error = one.get("relative_wis_error", xr.DataArray(0)).item()
-        scores = f"relative WIS {one.relative_wis.item():.2f}" + f" ± {error:.2f}" * (error > 0)
-        scores += f", 90% coverage {one.coverage_90.item():.2f}"
-        if "converged" in one and (failed := (~one.converged).sum().item()):
-            scores += f"; {failed} of {one.converged.size} fits not converged"
-        axes.set(title=f"{words(model)}: {scores}", ylim=(0, 1.6 * result.history.max().item() + 1))
-        _label(axes, f"{words(result.attrs['target'])} per week", 7)
-    figure.axes[0].legend()
-
-
-def _draw_fan(axes: Axes, dates: np.ndarray, quantiles: xr.DataArray, label: str | None) -> None:
-    low, median, high = (quantiles.sel(level=level) for level in (0.05, 0.5, 0.95))
-    axes.fill_between(dates, low, high, alpha=0.25, color=COLOURS[1], lw=0)
-    axes.plot(dates, median, ".--", color=COLOURS[1], label=label)
-    if len(dates) == 1:  # a band of no width
-        axes.vlines(dates, low, high, color=COLOURS[1], alpha=0.25, lw=6)
-
-
-def _label(axes: Axes, quantity: str, days: Any) -> None:
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))
-    dated = "Date" if np.all(days == 1) else f"Last day of the {_period(days)}"
-    axes.set(xlabel=dated, ylabel=wrapped(quantity, 36))

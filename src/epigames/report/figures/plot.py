@@ -9,15 +9,17 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from epigames.errors import InputError
+from epigames.report.figures.backtest import draw_backtest
 from epigames.report.figures.crowd import draw_crowd
 from epigames.report.figures.equilibrium import draw_equilibria
-from epigames.report.figures.fit import draw_backtest, draw_fit
+from epigames.report.figures.fit import draw_fit
 from epigames.report.figures.optimize import draw_design
 from epigames.report.figures.run import draw_run
 from epigames.report.figures.strata import draw_strata
 from epigames.report.figures.stress import draw_sensitivity, draw_stress
 from epigames.report.figures.style import STYLE
 from epigames.report.figures.sweep import draw_sweep
+from epigames.report.figures.track import draw_track
 
 _DRAWINGS: dict[str, tuple[Callable[[Figure, xr.Dataset], None], str]] = {
     "run": (
@@ -30,6 +32,7 @@ _DRAWINGS: dict[str, tuple[Callable[[Figure, xr.Dataset], None], str]] = {
     "foresight": (draw_run, "Line charts of the epidemic and of the choices that people plan"),
     "stress": (draw_stress, "Each variant's difference from the baseline under other assumptions"),
     "fit": (draw_fit, "The data over time, with the fitted course and its band"),
+    "track": (draw_track, "The data over time, with the tracked course and the forecast"),
     "optimize": (draw_design, "The epidemic and the levers over time, for each policy"),
     "backtest": (draw_backtest, "Forecasts from past dates, against what happened"),
     "sensitivity": (draw_sensitivity, "Bars of the variance that each setting explains"),

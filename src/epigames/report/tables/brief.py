@@ -226,9 +226,9 @@ class Brief:
         what = ", ".join(drawn) if len(drawn) <= MOST_NAMED else f"{len(drawn)} settings"
         return (
             f"How sure: every run was repeated at the same {count:,} random draws of "
-            f"{'the fitted values' if fitted else what}. Brackets hold 90% of those; the figure "
-            "before them is at the values given. They leave out every other assumption, and that "
-            "the model itself may be wrong."
+            f"{'the fitted or tracked values' if fitted else what}. Brackets hold 90% of those; "
+            "the figure before them is at the values given. They leave out every other assumption, "
+            "and that the model itself may be wrong."
         )
 
     def measures(self) -> Table:

@@ -1,4 +1,4 @@
-"""A fit and a backtest as tables."""
+"""A fit as tables."""
 
 from collections.abc import Sequence
 
@@ -6,12 +6,11 @@ import numpy as np
 import xarray as xr
 
 from epigames.report.tables.common import Shown, Table
-from epigames.report.tables.hubverse import hubverse_frame
+from epigames.report.tables.hubverse import forecast_frame
 
 SUMMARY = ["best", "median", "low", "high", "r_hat", "effective_size", "remark"]
 CURVES = ["observed", "fitted", "fitted_low", "fitted_high", "missed", "days"]
 CAPTION = "Parameters, with 90% intervals from low to high"
-SCORES = ["relative_wis", "relative_wis_error", "coverage_50", "coverage_90"]
 
 
 def shown_fit(result: xr.Dataset, location: str, truth: Sequence[float] = ()) -> Shown:
@@ -51,28 +50,6 @@ def shown_fit(result: xr.Dataset, location: str, truth: Sequence[float] = ()) ->
     }
     csv = {"fit.csv": [curves], "parameters.csv": [summary.reset_index()]}
     if "forecast" in result:
-        origin = result.target_end_date.values[0] - np.timedelta64(7, "D")
-        quantiles = result.forecast.assign_coords(origin=origin)
-        csv["forecast.csv"] = [hubverse_frame(quantiles, result.attrs["target"], location)]
+        csv["forecast.csv"] = [forecast_frame(result, location)]
         document["forecast"] = csv["forecast.csv"][0].to_dict("records")
     return Shown(tables, lambda: document, lambda: csv)
-
-
-def shown_backtest(result: xr.Dataset, location: str) -> Shown:
-    scores = result[SCORES].to_dataframe()
-    dates = result.origin.dt.strftime("%Y-%m-%d").values
-    unconverged = [dates[~row].tolist() for row in result.converged.values]
-    table = Table.of(scores.assign(unconverged_fits=list(map(len, unconverged))).reset_index())
-    models = scores.assign(unconverged_origins=unconverged).to_dict("index")
-    document = {
-        "converged": result.converged.all().item(),
-        **models["game"],
-        "models": models,
-        "origins": dates.tolist(),
-        "notes": result.attrs["notes"].splitlines(),
-    }
-    csv = {
-        "forecasts.csv": [hubverse_frame(result.forecast, result.attrs["target"], location)],
-        "scores.csv": [result[["observed", "wis", "converged"]].to_dataframe().reset_index()],
-    }
-    return Shown([table], lambda: document, lambda: csv)

@@ -76,7 +76,7 @@ def _document(result: xr.Dataset) -> dict[str, Any]:
 
 
 def strata_tables(result: xr.Dataset) -> list[Table]:
-    if "stratum" not in result.dims:
+    if result.sizes.get("stratum", 1) == 1:
         return []
     briefing = briefing_in(result)
     names = briefing["metrics"] if briefing else metric_names(stratum_metrics(result))

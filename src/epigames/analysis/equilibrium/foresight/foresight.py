@@ -112,8 +112,10 @@ def _horizon(scenario: Scenario, discounted: bool) -> Horizon:
         )
     if scenario["step"] == "adaptive" or problem.end > MOST_STEPS:
         raise InputError(f"Foresight needs a fixed `step`, and at most {MOST_STEPS:,} of them.")
-    if problem.drivers or problem.triggers or problem.cycles:
-        raise InputError("Foresight takes no series, cycles or triggers. Give [[change]]s instead.")
+    if problem.drivers or problem.moves_daily:
+        raise InputError(
+            "Foresight takes no series, cycles or triggers, and no drift. Give [[change]]s instead."
+        )
     if problem.timeline.resets is not None:
         raise InputError("With foresight people plan every day anew. Remove reset_behaviour.")
     periods = np.searchsorted(problem.timeline.starts, np.arange(problem.end + 1), "right") - 1

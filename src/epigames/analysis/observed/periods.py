@@ -38,6 +38,8 @@ class Periods(NamedTuple):
 
     def weeks_ending(self, dates: np.ndarray) -> np.ndarray:
         """The value of the week up to each date, or NaN where no period is that week."""
+        if not len(self.ends):
+            return np.full(np.shape(dates), np.nan)
         index = np.minimum(np.searchsorted(self.ends, dates), len(self.ends) - 1)
         is_week = (self.ends[index] == dates) & (self.lengths[index] == 7)
         return np.where(is_week, self.values[index], np.nan)

@@ -1,0 +1,1 @@
+"""How good would the forecasts have been?"""

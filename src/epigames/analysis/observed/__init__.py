@@ -1,0 +1,1 @@
+"""How does a run meet the data?"""

@@ -1,0 +1,133 @@
+"""The user's data, joined with the observations: for each place, its periods and its people."""
+
+import contextlib
+import re
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from epigames.analysis.observed.periods import Periods, gathered
+from epigames.analysis.observed.sources import about, adds_up, sources
+from epigames.data.series.by_place import ONLY, SeriesByPlace, Version
+from epigames.data.series.series import Series
+from epigames.engine.batching import Progress, cores
+from epigames.errors import InputError, shown, within
+from epigames.model.domains import Number, checked
+from epigames.scenario.observations import Observation
+from epigames.scenario.scenario import Scenario
+
+T = TypeVar("T")
+
+POPULATION = Number(1, 1e11)
+
+
+class Places:
+    """Those of the first observation.
+
+    Attributes:
+        observations: Those that have data.
+        left_out: The names of the optional ones that have none.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        observations: tuple[Observation, ...],
+        data: Any,
+        population: float | Mapping[str, float],
+        hint: str = "",
+    ) -> None:
+        found = sources(observations, data, hint)
+        self.observations = [o for o in observations if o.name in found]
+        self.left_out = [o.name for o in observations if o.name not in found]
+        self._adds_up = [adds_up(scenario, o) for o in self.observations]
+        self._data = [
+            SeriesByPlace({ONLY: one}, one.name) if isinstance(one, Series) else one
+            for one in found.values()
+        ]
+        self.names = self._data[0].places
+        for name, one in zip(found, self._data, strict=True):
+            if (one.places == [ONLY]) != (self.names == [ONLY]) or set(one.places) - {*self.names}:
+                raise InputError(
+                    f"observe.{name} has other places than observe.{self.observations[0].name}. "
+                    "Read both with the same --by."
+                )
+        self.populations = {place: self._population(place, population) for place in self.names}
+
+    @property
+    def are_named(self) -> bool:
+        return self.names != [ONLY]
+
+    def subject(self) -> str:
+        """The data in a few words, for a title."""
+        names = " and ".join(observation.name for observation in self.observations)
+        files = "; ".join(dict.fromkeys(one.name for one in self._data if one.name))
+        return f"{names} ({files})" if files else names
+
+    def versions(self, place: str) -> list[Version]:
+        return self._data[0].versions(place)
+
+    def series(self, place: str, as_of: Version = None) -> list[Series | None]:
+        return [one.series(place, as_of) for one in self._data]
+
+    def periods(self, place: str, as_of: Version = None) -> list[Periods]:
+        """Of each observation, as known on a date. Reports of less than a week go together."""
+        found = []
+        rows = zip(self.observations, self.series(place, as_of), self._adds_up, strict=True)
+        for observation, series, is_sum in rows:
+            reports = series.reports() if series else []
+            found.append(gathered(reports, 7, is_sum, observation.kind == "counts"))
+            found[-1].notes[:0] = series.caveats() if series else ()
+        return found
+
+    def notes(self, by_place: Mapping[str, Iterable[str]]) -> list[str]:
+        """The places' own, with those that differ only in their figures told once."""
+        alike: dict[str, dict[str, str]] = {}
+        for place, notes in by_place.items():
+            for note in notes:
+                alike.setdefault(
+                    re.sub(r"[-\d.,]+|above|below|That was.*", "", note), {}
+                ).setdefault(place, note)
+        found = [f"observe.{name} has no series, and is left out." for name in self.left_out]
+        for holders in alike.values():
+            (place, note), *others = holders.items()
+            if not self.are_named or [*holders.values()] == [note] * len(self.names):
+                found.append(note)
+            else:
+                more = f" Likewise in {', '.join(name for name, _ in others)}." * bool(others)
+                found.append(about(f"Place {place}", note) + more)
+        return found
+
+    def each(self, function: Callable[[str], T], progress: Progress | None) -> list[T]:
+        """`function(place)`, on every core.
+
+        The first goes alone, so that what they share is compiled once.
+        """
+
+        def one(place: str) -> T:
+            with within(f"Place {shown(place)}") if self.are_named else contextlib.nullcontext():
+                return function(place)
+
+        found, pool = [one(self.names[0])], ThreadPoolExecutor(cores())
+        try:
+            for result in pool.map(one, self.names[1:]):
+                found.append(result)
+                if progress:
+                    progress(len(found), len(self.names))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return found
+
+    def _population(self, place: str, given: Any) -> float:
+        if not isinstance(given, Mapping):
+            if len(self.names) > 1:
+                raise InputError(
+                    f"There are {len(self.names)} places, and one population. Give --population "
+                    "a table with each place's code and `population` (from Python, a dict)."
+                )
+            return checked("population", given, POPULATION)
+        if not self.are_named:
+            raise InputError("Populations by place need --by. For one place, give its number.")
+        if place not in given:
+            raise InputError(f"There is no population for {shown(place)}. Add it.")
+        return checked(f"The population of {shown(place)}", given[place], POPULATION)

@@ -1,0 +1,1 @@
+"""Where does the epidemic stand now, and where is it heading?"""

@@ -1,0 +1,172 @@
+"""Today's ensemble as an ordinary scenario: its centre as the values, and its members as draws."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+from jax import Array
+
+from epigames.analysis import results
+from epigames.analysis.track.ensemble import TINY, Ensemble
+from epigames.analysis.track.passage import Packed
+from epigames.analysis.track.unknowns import Unknowns
+from epigames.analysis.track.world import World
+from epigames.analysis.uncertainty import ARRAYS
+from epigames.engine.batching import compiled
+from epigames.engine.problem import Problem
+from epigames.errors import InputError, unknown
+from epigames.model.game import Game
+from epigames.model.parameters import keyed, table
+from epigames.scenario.placing import sizes
+from epigames.scenario.scenario import Scenario
+from epigames.scenario.tracking import is_of_the_start
+
+WEEKS_OF_DRIFT = 26
+DIGITS = 6  # of a factor, which halves the size of the draws' file
+CAVEAT = (
+    "The factors of [drift] soak up whatever the game lacks, past orders included, so they are no "
+    "measurements, and a measure acts on top of them. Its effect, and all that was not observed, "
+    "rests on the scenario's values and priors."
+)
+
+
+def entries(world: World, ensemble: Ensemble, future: Iterable[Unknowns]) -> dict[str, np.ndarray]:
+    """By a scenario's keys, with a row for the centre and then one for each member."""
+    weeks = [ensemble.unknowns, *itertools.islice(future, WEEKS_OF_DRIFT)]
+    centred = [Unknowns(*(np.vstack([x.mean(0), x]) for x in week)) for week in weeks]
+    settings = world.settings(*centred)
+    values = {k: x for k, x in settings.values.items() if not is_of_the_start(k)}
+    shares, estimate, policy = ensemble[:3]
+    states = Packed(
+        _with_centre(shares, 0),
+        None if estimate is None else _with_centre(estimate, 0),
+        _with_centre(policy, -1),
+    )
+    start = jax.device_get(_as_start(world.passage.daily.problem, values, states))
+    found = values | start | keyed("drift", jax.tree.map(_rounded, settings.factors))
+    return {key: np.reshape(x, (len(x), -1)) for key, x in found.items()}
+
+
+def today_scenario(result: xr.Dataset, place: str | None = None) -> Scenario:
+    """The scenario that starts on a tracked epidemic's last date, with the ensemble as its draws.
+
+    Args:
+        place: Its code, if several were tracked.
+    """
+    [(scenario, draws)] = centres_and_draws(_of_place(result, place))
+    return scenario.set(posterior=draws)
+
+
+def centres_and_draws(result: xr.Dataset) -> Iterator[tuple[Scenario, dict[str, Any]]]:
+    """For each place: today's scenario, and apart from it its `[posterior]`."""
+    shared = results.scenario_in(result, "today_scenario", "track")
+    for index in range(result.sizes.get("place", 1)):
+        yield _at_place(shared, result.isel(place=index, missing_dims="ignore"))
+
+
+def _at_place(scenario: Scenario, one: xr.Dataset) -> tuple[Scenario, dict[str, Any]]:
+    """The `scenario` that all places share, with the ensemble of one."""
+    keys, rows = one.entry.values, one.ensemble.values
+    found = {key: rows[:, keys == key] for key in dict.fromkeys(keys.tolist())}
+    if all(np.allclose(x, 1, rtol=1e-9) for x in table("initial_weights", found).values()):
+        found = {key: x for key, x in found.items() if not key.startswith("initial_weights.")}
+    centre: dict[str, Any] = _policy_rows(scenario.game, table("initial_policy", found))
+    draws: dict[str, Any] = {}
+    for key, (own, *members) in ((key, x.tolist()) for key, x in found.items()):
+        home, _, name = key.partition(".")
+        if home in ("drift", "initial_weights"):
+            centre.setdefault(home, {})[name] = own
+        elif home != "initial_policy":
+            centre[key] = own if len(own) > 1 else own[0]
+        draws |= _draws(key, members, scenario)
+    title = one.attrs["game_title"] + (f", {one.place.item()}" if "place" in one.coords else "")
+    caveats = [CAVEAT, *(doubt[:2000] for doubt in one.doubts.item().splitlines())]
+    named = {"title": f"{title[:170]}, from {scenario['start']}", "caveats": caveats[:20]}
+    return scenario.set(centre | named | sizes(scenario, one.population.item())), draws
+
+
+def _of_place(result: xr.Dataset, place: str | None) -> xr.Dataset:
+    if "place" not in getattr(result, "dims", ()):
+        if place is not None:
+            raise InputError("This result is of one place. Leave out `place`.")
+        return result
+    if place is None and result.sizes["place"] == 1:
+        return result.isel(place=0)
+    if place not in (places := result.place.values.tolist()):
+        raise unknown("place", place, places)
+    return result.sel(place=place)
+
+
+def _draws(key: str, members: list[list[float]], scenario: Scenario) -> dict[str, Any]:
+    if key.startswith(ARRAYS):
+        return {key: members}
+    if len(members[0]) == 1:
+        return {key: [value for [value] in members]}
+    if names := scenario.schema.names:
+        columns = zip(names, np.transpose(members).tolist(), strict=True)
+        return {f"{key}@{name}": column for name, column in columns}
+    return {key: members}
+
+
+def _policy_rows(game: Game, policy: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """The centre's, as `[initial_policy]` gives them."""
+    menus, width = iter(game.menus().items()), game.available().shape[-1]
+    found = {}
+    for group in game.groups:
+        own = list(itertools.islice(menus, game.available().size // width))
+        rows = policy[group][0].reshape(-1, width) if group in policy else ()
+        for (label, actions), row in zip(own, rows, strict=False):
+            found[label] = dict(zip(actions, row[game.columns(actions)].tolist(), strict=True))
+    return keyed("initial_policy", found)
+
+
+def _rounded(factors: np.ndarray) -> np.ndarray:
+    scale = 10.0 ** (DIGITS - 1 - np.floor(np.log10(factors)))
+    return np.round(factors * scale) / scale
+
+
+def _with_centre(masses: np.ndarray, axis: int) -> np.ndarray:
+    """The geometric mean, with the usual total along a member's `axis`, and then the members."""
+    centre = np.exp(np.log(np.maximum(masses, TINY)).mean(0)) * (masses.max(0) > 0)
+    total = masses.mean(0).sum(axis, keepdims=True)
+    centre *= total / np.maximum(centre.sum(axis, keepdims=True), 1e-300)
+    return np.concatenate([centre[None], np.maximum(masses, 0)])
+
+
+@compiled
+def _as_start(problem: Problem, values: dict[str, Array], states: Packed) -> dict[str, Array]:
+    """The inverse of `Problem.start`."""
+
+    def one(values: dict[str, Array], packed: Packed) -> dict[str, Array]:
+        own = dataclasses.replace(problem.with_values(values), weights={})
+        game, state = own.model.game, packed.state(own.model)
+        policy = own.model.policy(state)
+
+        def fractions(shares: Any) -> dict[str, Array]:
+            census = game.census(shares, policy)
+            return {
+                s: census[s] / jnp.maximum(sum(census.values()), 1e-300) for s in game.states[1:]
+            }
+
+        even = own.shares_from(initial := fractions(state.shares), policy)
+        # The first state is what the others leave, and so is only known up to their rounding.
+        weights = {
+            s: jnp.where(
+                abs(state.shares[s] - x) > 1e-14, state.shares[s] / jnp.maximum(x, TINY), 1
+            )
+            for s, x in even.items()
+        }
+        tables = {
+            "initial": initial,
+            "estimate": fractions(state.estimate) if state.estimate else {},
+            "initial_policy": {g: p for g, p in policy.items() if game.own_menus.get(g) != ()},
+            "initial_weights": weights,
+        }
+        return {k: x for name, found in tables.items() for k, x in keyed(name, found).items()}
+
+    return jax.vmap(one)(values, states)

@@ -1,0 +1,191 @@
+"""`track`: an epidemic followed week by week, its forecast, and where it stands today."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epigames.analysis import results
+from epigames.analysis.observed.counts import QUANTILES
+from epigames.analysis.observed.periods import WEEK, Periods
+from epigames.analysis.observed.places import Places
+from epigames.analysis.observed.sources import Data, about, adds_up, check_forecastable
+from epigames.analysis.track import today, tracker, troubles
+from epigames.analysis.track.course import BANDS, Course
+from epigames.analysis.track.follower import Follower
+from epigames.analysis.track.world import World
+from epigames.data.series.reading import as_date
+from epigames.engine.batching import Progress
+from epigames.errors import WARNING, InputError
+from epigames.model.domains import SEED, Count, checked
+from epigames.model.outputs import briefing_of
+from epigames.scenario.placing import moved_to
+from epigames.scenario.scenario import Scenario, as_scenario
+from epigames.scenario.tracking import TrackTable
+
+PLAN_DAYS = 91
+
+
+def track(
+    scenario: Scenario,
+    data: Data = None,
+    *,
+    population: float | Mapping[str, float],
+    forecast: int = 4,
+    as_of: datetime.date | str | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Follow the data with an ensemble Kalman filter, as the scenario's `[track]` table says.
+
+    Args:
+        data: The first observation's series, or several by name. Each may be `read_by_place`.
+        population: One number, or one for each place's code.
+        forecast: Weeks to forecast the first observation for.
+        as_of: Use the data as they were known on this date, and none dated later.
+
+    Returns:
+        Along `date`, the last day of each week, and `quantile` (5, 50 and 95%): `course` by
+        quantity, which is per person or per person and day; and `expected` by series, beside
+        `observed`. Each rests on the data up to its date. `forecast` by horizon and level.
+        `today_scenario` reads the `ensemble`. With several places, all have that dimension.
+    """
+    scenario, seed = as_scenario(scenario), checked("seed", seed, SEED)
+    weeks = checked("forecast", forecast, Count(0, 52))
+    table, known = TrackTable.of(scenario), as_date("--as-of", as_of)
+    places = Places(scenario, table.observations, data, population)
+    table = table.observing([observation.name for observation in places.observations])
+    if weeks:
+        check_forecastable(table.observations[0], "track")
+    periods = {place: places.periods(place, known) for place in places.names}
+    last = _last_date(list(periods.values()), known)
+    begins = {
+        place: tracker.beginning(scenario, table, own, last) for place, own in periods.items()
+    }
+    empty = [place for place, date in begins.items() if date is None or date > last]
+    if empty:
+        where = f" for {', '.join(empty)}" * places.are_named
+        raise InputError(f"No whole week of data{where} lies before {last}. Give more data.")
+    start = min(begins.values())
+    world = World(scenario, table, start, (last - start).days + 7 * weeks + 1)
+    course, notes = Course(world), {}
+
+    def one(place: str) -> xr.Dataset:
+        follower = Follower(world, places.populations[place], seed)
+        past = tracker.past(follower, periods[place], begins[place], last, is_blind=False)
+        ahead, doubts = _forecast(follower, past, weeks)
+        doubts += troubles.of_today(world, past)
+        notes[place] = [
+            *(WARNING + doubt for doubt in doubts),
+            *troubles.of_the_past(world, past),
+            *_data_notes(world, periods[place], begins[place], last),
+        ]
+        found = _course(follower, course, past).merge(ahead).merge(_today(follower, past))
+        return found.assign(population=follower.population, doubts="\n".join(doubts))
+
+    parts = places.each(one, progress)
+    result = parts[0]
+    if places.are_named:
+        result = xr.concat(parts, "place", data_vars="all", join="outer")
+        result = result.assign_coords(place=places.names)
+    from_today = moved_to(world.scenario, last, PLAN_DAYS)
+    told = [
+        *places.notes({place: notes[place] for place in places.names}),
+        *tracker.notes(scenario, table),
+    ]
+    told += [f"Today is {last}, where the last week of data ends.", today.CAVEAT]
+    briefing = briefing_of(scenario.game)
+    attributes = results.stamp("track", scenario, notes=told) | {
+        "title": f"Tracking {places.subject()}",
+        "game_title": scenario["title"] or scenario.game.name,
+        "target": table.observations[0].name,
+        "behaviour": briefing.behaviour if briefing else "",
+        "today_scenario": from_today.to_toml(),
+    }
+    return result.assign_attrs({k: v for k, v in attributes.items() if k != "population"})
+
+
+def _last_date(places: Sequence[Sequence[Periods]], known: datetime.date | None) -> datetime.date:
+    """The end of the first observation's last period; whole weeks later if others go on."""
+
+    def latest(series: Sequence[Periods]) -> list[Any]:
+        ends = (one.ends[np.isfinite(one.values)] for one in series)
+        return [end for own in ends for end in own[own <= np.datetime64(known or "9999")][-1:]]
+
+    if not (firsts := latest([series[0] for series in places])):
+        raise InputError(
+            f"No whole week of data is known{f' on {known}' * bool(known)}. Give more."
+        )
+    overall = max(latest([one for series in places for one in series]))
+    return (max(firsts) + (overall - max(firsts)) // WEEK * WEEK).item()
+
+
+def _course(follower: Follower, course: Course, past: tracker.Past) -> xr.Dataset:
+    world, observations = follower.world, follower.world.table.observations
+    sums = [adds_up(world.scenario, observation) for observation in observations]
+    observed = np.full((len(observations), len(past.weeks)), np.nan)
+    bands, expected = [], []
+    for index, (week, belief) in enumerate(zip(past.weeks, past.beliefs, strict=True)):
+        bands.append(course.bands(belief.ensemble, week.day))
+        expected.append([follower.expected(belief.ensemble, n) for n in range(len(observations))])
+        for series, _, length, value in week.readings:
+            observed[series, index] = value * 7 / length if sums[series] else value
+    return xr.Dataset(
+        {
+            "course": (("quantity", "date", "quantile"), np.swapaxes(bands, 0, 1)),
+            "expected": (("series", "date", "quantile"), np.quantile(expected, BANDS, axis=-1).T),
+            "observed": (("series", "date"), observed),
+        },
+        {
+            "quantity": course.names,
+            "series": [observation.name for observation in observations],
+            "adds_up": ("series", sums),
+            "date": np.array([world.date(week.day) for week in past.weeks], "datetime64[ms]"),
+            "quantile": list(BANDS),
+        },
+    )
+
+
+def _forecast(follower: Follower, past: tracker.Past, weeks: int) -> tuple[xr.Dataset, list[str]]:
+    if not weeks:
+        return xr.Dataset(), []
+    world, day = follower.world, past.weeks[-1].day
+    quantiles, (count, reason) = follower.forecast(past.passage, past.beliefs[-1], day, weeks)
+    horizons = np.arange(1, weeks + 1)
+    ends = np.datetime64(world.date(day), "ms") + WEEK * horizons
+    found = xr.Dataset(
+        {"forecast": (("horizon", "level"), quantiles)},
+        {"horizon": horizons, "level": QUANTILES, "target_end_date": ("horizon", ends)},
+    )
+    doubt = f"{count} members fail in the weeks ahead, so the forecast is too narrow. {reason}"
+    return found, [doubt] * bool(count > troubles.MANY_FAILURES * world.table.members)
+
+
+def _today(follower: Follower, past: tracker.Past) -> xr.Dataset:
+    ensemble = past.beliefs[-1].ensemble
+    future = follower.drifting(ensemble.unknowns, past.weeks[-1].day)
+    entries = today.entries(follower.world, ensemble, future)
+    keys = [key for key, rows in entries.items() for _ in rows.T]
+    rows = ("member", "column"), np.hstack(list(entries.values()))
+    return xr.Dataset({"ensemble": rows}, {"entry": ("column", keys)})
+
+
+def _data_notes(
+    world: World, series: Sequence[Periods], begins: datetime.date, last: datetime.date
+) -> list[str]:
+    notes = []
+    for observation, periods in zip(world.table.observations, series, strict=True):
+        known, own = periods.only(np.isfinite(periods.values)), list(periods.notes)
+        early = known.values[known.ends - known.lengths + 1 < np.datetime64(begins)]
+        if early.size:
+            matters = bool(observation.kind == "counts" and early.any())
+            own.append(
+                f"{WARNING * matters}{early.size} periods begin before day 0, {begins}, and are "
+                "left out."
+            )
+        if not (known.ends <= np.datetime64(last)).any():
+            own.append(f"{WARNING}No period is known.")
+        notes += [about(observation.name, note) for note in own]
+    return notes

@@ -1,0 +1,71 @@
+"""Where the filter and the data parted, in words."""
+
+import datetime
+from collections.abc import Iterator, Sequence
+
+from epigames.analysis.track.follower import DOUBT, WEEKS_LOST
+from epigames.analysis.track.tracker import Past
+from epigames.analysis.track.world import World
+from epigames.errors import WARNING
+
+RECENT_WEEKS = 8
+MOST_DATES = 5
+MANY_FAILURES = 0.02  # of the members, in one week
+
+
+def of_the_past(world: World, past: Past) -> Iterator[str]:
+    dated = [(world.date(week.day), b) for week, b in zip(past.weeks, past.beliefs, strict=True)]
+    first = world.table.observations[0].name
+    if dates := [date for date, belief in dated if belief.restarted]:
+        yield (
+            f"{WARNING}The filter lost the {first} for {WEEKS_LOST} weeks, and began anew from the "
+            f"priors, its immunity included. {_listed(dates)}"
+        )
+    for number, observation in enumerate(world.table.observations):
+        if dates := [date for date, belief in dated if number in belief.unreported]:
+            yield (
+                f"{WARNING}A count of 0 {observation.name} was too low to be true, and was taken "
+                f"for a missing report. {_listed(dates)}"
+            )
+        if dates := [date for date, b in dated if len(b.surprises[number]) == WEEKS_LOST]:
+            yield (
+                f"{WARNING}The {observation.name} ran away from their prediction for {WEEKS_LOST} "
+                f"weeks, and the filter followed late. {_listed(dates)}"
+            )
+    count, reason = max(belief.failure for belief in past.beliefs)
+    if count:
+        yield (
+            f"{WARNING * bool(count > MANY_FAILURES * world.table.members)}Up to {count} members "
+            f"failed in a week, and were replaced by copies of others. {reason}"
+        )
+
+
+def of_today(world: World, past: Past) -> Iterator[str]:
+    """What makes the forecast, and any plan, less sure than its bands say. No prefix."""
+    first, today = world.table.observations[0].name, past.beliefs[-1]
+    seen = [
+        0 not in belief.unreported and any(reading.series == 0 for reading in week.readings)
+        for week, belief in zip(past.weeks, past.beliefs, strict=True)
+    ]
+    if silent := [*reversed(seen), True].index(True):
+        yield f"Weeks since the last usable count of {first}: {silent}. They are predicted."
+    if sum(seen) < RECENT_WEEKS:
+        yield f"Weeks with data: {sum(seen)}. With so few, the priors decide much of the result."
+    if any(belief.restarted for belief in past.beliefs[-RECENT_WEEKS:]):
+        yield f"The filter began anew within the last {RECENT_WEEKS} weeks, and has yet to settle."
+    for number in {reading.series for reading in past.weeks[-1].readings} - {*today.unreported}:
+        if (outliers := today.surprises[number]) and (
+            abs(outliers[-1]) > 1.5 * DOUBT or outliers[1:]
+        ):
+            yield (
+                f"The last value of {world.table.observations[number].name} lies "
+                f"{abs(outliers[-1]):.1f} deviations {'above' if outliers[-1] > 0 else 'below'} "
+                "its prediction. If that is a real turn, the forecast lags behind it."
+            )
+
+
+def _listed(dates: Sequence[datetime.date]) -> str:
+    """The latest few."""
+    latest = ", ".join(map(str, dates[-MOST_DATES:]))
+    earlier = f", and in {len(dates) - MOST_DATES} before" * (len(dates) > MOST_DATES)
+    return f"That was in the week{'s' * (len(dates) > 1)} to {latest}{earlier}."

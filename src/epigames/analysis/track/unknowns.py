@@ -1,0 +1,68 @@
+"""The numbers in which members differ: draws of the priors, and the factors that drift."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from epigames.analysis.track.kalman import standard_noise
+from epigames.scenario.tracking import TrackTable, Walk
+
+TREND_KEPT = 0.7  # from one week to the next
+FARTHEST = 12.0  # of a factor's logarithm
+
+
+class Unknowns(NamedTuple):
+    """Along (member, key), in the order of the table's `priors` or `walks`.
+
+    Attributes:
+        scores: Φ⁻¹ of each value's quantile in its prior.
+        levels: The logarithm of each factor, and `trends` its weekly change.
+    """
+
+    scores: np.ndarray
+    levels: np.ndarray
+    trends: np.ndarray
+
+    @classmethod
+    def drawn(cls, table: TrackTable, rng: np.random.Generator) -> "Unknowns":
+        """Each column holds evenly spaced quantiles, in an order of its own."""
+        even = ndtri((np.arange(table.members) + 0.5) / table.members)
+        scores, levels, trends = (
+            rng.permuted(np.repeat(even[:, None], len(keys), 1), axis=0)
+            for keys in (table.priors, table.walks, table.walks)
+        )
+        walk = _walks(table)
+        usual_trend = walk.trend / math.sqrt(1 - TREND_KEPT**2)
+        return cls(scores, np.log(walk.around) + walk.spread * levels, usual_trend * trends)
+
+    def a_week_on(self, table: TrackTable, rng: np.random.Generator) -> "Unknowns":
+        """One step of each `Walk`."""
+        walk = _walks(table)
+        steps, turns = np.hsplit(standard_noise(rng, table.members, 2 * len(table.walks)), 2)
+        trends = TREND_KEPT * self.trends + walk.trend * turns
+        pull = walk.reversion * (np.log(walk.around) - self.levels)
+        return self._replace(levels=self.levels + pull + trends + walk.step * steps, trends=trends)
+
+    def forgetting(self, table: TrackTable, rng: np.random.Generator) -> "Unknowns":
+        """z ← ρ·z + √(1 − ρ²)·ε, which leaves a prior as it is, and leads back to it.
+
+        Without it, chance correlations would shrink every prior to a point in a year or two.
+        """
+        kept = math.exp(-1 / table.memory)
+        fresh = math.sqrt(1 - kept**2) * standard_noise(rng, *self.scores.shape)
+        return self._replace(scores=kept * self.scores + fresh)
+
+    def values(self, table: TrackTable) -> dict[str, np.ndarray]:
+        quantiles = ndtr(self.scores).T
+        return {key: p.at(q) for (key, p), q in zip(table.priors.items(), quantiles, strict=True)}
+
+    def factors(self, table: TrackTable) -> dict[str, np.ndarray]:
+        factors = np.exp(np.clip(self.levels, -FARTHEST, FARTHEST))
+        return dict(zip(table.walks, factors.T, strict=True))
+
+
+def _walks(table: TrackTable) -> Walk:
+    """All at once: each field is an array."""
+    return Walk(*np.reshape(list(table.walks.values()), (-1, len(Walk._fields))).T)

@@ -1,0 +1,174 @@
+"""One table as many series: one for each place, in each version of the data."""
+
+import contextlib
+import copy
+import datetime
+import functools
+import itertools
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from epigames.data.cells import dates
+from epigames.data.files.batches import Rows
+from epigames.data.files.table import open_table
+from epigames.data.series.account import Account
+from epigames.data.series.entries import SeveralSeries
+from epigames.data.series.layout import NO_ROWS, Layout, find_layout
+from epigames.data.series.options import TableOptions
+from epigames.data.series.reading import as_date, checked_options, name_of, selected
+from epigames.data.series.selection import Selection
+from epigames.data.series.series import Series
+from epigames.data.series.vocabulary import VERSION, names_version
+from epigames.errors import InputError, shown, within
+
+ONLY = ""
+"""The name of the place in a table that has just one."""
+
+Version: TypeAlias = datetime.date | None
+Source: TypeAlias = Series | Callable[[], Series]
+
+
+class SeriesByPlace:
+    """A series for each place, perhaps in several versions.
+
+    Args:
+        places: By code, a `Series`; or a dict of them, by the date of each version.
+        name: What the titles of figures call it.
+    """
+
+    def __init__(self, places: Mapping[str, Source | Mapping[Any, Source]], name: str = "") -> None:
+        self.name = name
+        self._sources: dict[str, dict[Version, Source]] = {}
+        for place, given in places.items():
+            versions: Any = given if isinstance(given, Mapping) else {None: given}
+            if not isinstance(place, str) or not all(
+                isinstance(one, Series) or callable(one) for one in versions.values() or [None]
+            ):
+                raise InputError(f"Give {shown(place)} as text, with a Series or a dict of them.")
+            dated = {as_date("The version", date): one for date, one in versions.items()}
+            self._sources[place] = dict(sorted(dated.items(), key=lambda pair: str(pair[0])))
+        if not places:
+            raise InputError("Give at least one place.")
+
+    @property
+    def places(self) -> list[str]:
+        return list(self._sources)
+
+    def versions(self, place: str) -> list[Version]:
+        """Their dates, oldest first. Data without versions have the one, None."""
+        return list(self._sources[place])
+
+    def series(self, place: str, as_of: Version = None) -> Series | None:
+        """As it was known on a date, or else in its newest version. None if there was none yet."""
+        known = [v for v in self._sources.get(place, ()) if not (v and as_of) or v <= as_of]
+        if not known:
+            return None
+        source = self._sources[place][known[-1]]
+        return source if isinstance(source, Series) else source()
+
+
+def read_by_place(
+    path: str | os.PathLike[str],
+    column: str | None = None,
+    *,
+    by: str | None = None,
+    **options: Any,
+) -> SeriesByPlace:
+    """A series for each value of the column `by`, and for each version in a column `as_of`.
+
+    Codes stay text, so that 01 is not 1. Each version is complete. Without `by` there is one
+    place. The options are those of `read_series`.
+    """
+    asked, account = checked_options(TableOptions(column, **options)), Account()
+    where = dict(asked.where or {})
+    with within(str(path)):
+        table = open_table(Path(path), asked.sheet, asked.encoding, account.notes)
+        layout = find_layout(table, asked.date_column, account)
+        whole, header = Selection(table, layout, where), layout.header
+        version = _version_column(layout, asked, whole)
+        if by is None and version is None:
+            with _offering_by(by):
+                series = selected(whole, table, layout, asked, account)
+            return SeriesByPlace({ONLY: series}, name_of(path, where))
+        whole.sample()
+        keys = {name: header.position(name) for name in (by, version) if name is not None}
+        parts = {
+            cells: rows
+            for cells, rows in whole.split(list(keys.values())).items()
+            if _is_data(rows)
+        }
+        if not parts:
+            raise InputError(NO_ROWS)
+        for cells, rows in parts.items():
+            if not all(cells):
+                name = list(keys)[cells.index("")]
+                raise InputError(f"Line {rows.lines[0]} has no {name}. Fill it in on every row.")
+        date_of = _version_dates({cells[-1] for cells in parts}, asked) if version else {}
+
+    def read(cells: tuple[str, ...]) -> Series:
+        own = dict(zip(keys, cells, strict=True))
+        with within(", ".join([str(path), *(f"{name} {cell}" for name, cell in own.items())])):
+            selection = Selection(table, layout, where | own, parts[cells])
+            with _offering_by(by):
+                return selected(selection, table, layout, asked, copy.deepcopy(account))
+
+    found: dict[str, dict[Version, tuple[str, ...]]] = {}
+    for cells in parts:
+        versions = found.setdefault(ONLY if by is None else cells[0], {})
+        if versions.setdefault(date_of.get(cells[-1]), cells) != cells:
+            raise InputError(f"{path}: two versions have the date {date_of[cells[-1]]}. Keep one.")
+    for versions in found.values() if version else ():
+        with within(str(path)):
+            _check_complete({date: parts[cells] for date, cells in versions.items()})
+    # A version is read when it is asked for, as most uses need the newest alone.
+    places = {
+        place: {date: functools.cache(functools.partial(read, c)) for date, c in versions.items()}
+        for place, versions in sorted(found.items())
+    }
+    return SeriesByPlace(places, name_of(path, where))
+
+
+@contextlib.contextmanager
+def _offering_by(by: str | None) -> Iterator[None]:
+    try:
+        yield
+    except SeveralSeries as error:
+        raise InputError(f"{error}{' To take each place, give --by.' * (not by)}") from None
+
+
+def _version_column(layout: Layout, asked: TableOptions, selection: Selection) -> str | None:
+    """Unless it dates the values, or --where has picked one version."""
+    header = layout.header
+    taken = {
+        *selection.wanted,
+        *([header.position(asked.date_column)] if asked.date_column else []),
+    }
+    names = (header.name(i) for i in range(len(header)) if i not in taken)
+    return next((n for n in names if names_version(n)), None)
+
+
+def _is_data(rows: Rows) -> bool:
+    """A footnote has one cell, and is no place."""
+    return any(sum(bool(cell.strip()) for cell in row) > 1 for row in rows.rows)
+
+
+def _version_dates(cells: set[str], asked: TableOptions) -> dict[str, datetime.date]:
+    with within(VERSION):
+        found = dates.parse_dates(sorted(cells), asked.date_order, [], tuple)
+        for cell in cells - set(found):
+            raise InputError(f"{shown(cell)} is not a date. Write it as 2024-01-06.")
+    return found
+
+
+def _check_complete(versions: Mapping[Any, Rows]) -> None:
+    """Rows that only say when they were last updated would pass for versions of a few rows."""
+    sizes = {date: len(versions[date].lines) for date in sorted(versions)}
+    for earlier, later in itertools.pairwise(sizes):
+        if sizes[later] < sizes[earlier] / 2 or max(sizes.values()) == 1:
+            raise InputError(
+                f"The version of {later} has {sizes[later]:,} rows from line "
+                f"{versions[later].lines[0]}, and that of {earlier} has {sizes[earlier]:,}. Each "
+                f"version must hold the whole series. If {VERSION} marks no versions, rename it."
+            )
