@@ -40,6 +40,7 @@ nav:
       - index.md
       - tutorial.md
       - Planning: planning.md
+      - first-model.md
       - choosing.md
       - limits.md
   - How to:
@@ -51,7 +52,8 @@ nav:
       - Stress, and find sensitivities: stress.md
       - Find equilibria: equilibria.md
       - Read data: data.md
-      - Fit and backtest: fitting.md
+      - Track, forecast and backtest: tracking.md
+      - Fit: fitting.md
       - Optimize a policy: optimizing.md
       - Reproduce the papers: differences.md
       - Write a game: own-game.md
@@ -71,5 +73,6 @@ nav:
       - learning.md
       - beliefs.md
       - steps.md
+      - forecast-skill.md
       - performance.md
       - architecture.md

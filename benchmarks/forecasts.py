@@ -121,6 +121,16 @@ def new_york(folder: Path) -> None:
             print("an order saves", (1 - deaths[1] / deaths[0]).quantile([0.05, 0.5, 0.95]).values)
 
 
+def new_york_in_2020(folder: Path) -> None:
+    """Against the 22.7% with antibodies in late April (Rosenberg et al. 2020)."""
+    deaths = eg.read_series(folder / "nyc-data-by-day.csv", "DEATH_COUNT", last="2020-04-25")
+    edits = {"severe": 0.1, "track.priors.initial.R": [0, 0.01]}
+    for seed in SEEDS:
+        scenario = eg.load("covid-deaths").set(edits)
+        course = eg.track(scenario, deaths, population=NEW_YORK_CITY, seed=seed).course
+        print(f"immune with {edits}:", course.sel(quantity="immune")[-1].values.round(2))
+
+
 def growth(folder: Path) -> None:
     """The time of `track` by places and weeks, relative to that of 13 places and 60 weeks."""
     data, people = _states(folder)
@@ -202,7 +212,8 @@ def _world(
 
 if __name__ == "__main__":
     parts = {
-        f.__name__: f for f in (europe, deaths_alone, influenza, new_york, growth, hidden_truth)
+        f.__name__: f
+        for f in (europe, deaths_alone, influenza, new_york, new_york_in_2020, growth, hidden_truth)
     }
     for chosen in sys.argv[2:] or parts:
         parts[chosen](Path(sys.argv[1]))

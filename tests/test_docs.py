@@ -44,7 +44,7 @@ def test_commands_run_and_print_what_is_shown(path, cli):
     printed = ""
     for line in "".join(code_blocks(path, "sh")).splitlines():
         program, *words = shlex.split(line, comments=True)
-        if program == "printf":
+        if program in ("printf", "cat"):
             subprocess.run(line, shell=True, check=True)
         elif program == "epigames" and (words[0] == "explore" or "--scheduler" in words):
             assert parses(words)
@@ -56,14 +56,14 @@ def test_commands_run_and_print_what_is_shown(path, cli):
             printed += done.out
         else:
             assert program in ("make", "pip", "python", "dask") or "activate" in program
-    if path.name == "tutorial.md":
+    if path.name in ("tutorial.md", "first-model.md"):
         for line in "".join(code_blocks(path, "text")).splitlines():
             assert " ".join(line.split()) in " ".join(printed.split())
 
 
 def write_named_blocks(path):
-    for code in code_blocks(path, "(?:toml|python)"):
-        if named := re.match(r"# ([\w-]+\.(?:toml|py))\n", code):
+    for code in code_blocks(path, "(?:toml|python|csv)"):
+        if named := re.match(r"# ([\w-]+\.(?:toml|py|csv))\n", code):
             Path(named[1]).write_text(code, encoding="utf-8")
 
 

@@ -97,7 +97,9 @@ _STEP = Either(
 OF_A_FIT = {
     "converged": _structural(None, "Whether the fit that gave these values converged", Flag()),
     "poor_fit": _structural(None, "Whether that fit failed its predictive check", Flag()),
-    "caveats": _structural(None, "What that fit's results rest on", ListOf(Text(2000), 20)),
+    "caveats": _structural(
+        None, "What the results rest on, which every analysis repeats", ListOf(Text(2000), 20)
+    ),
 }
 _GENERAL = {
     **OF_A_FIT,

@@ -98,18 +98,25 @@ class Places:
                 found.append(about(f"Place {place}", note) + more)
         return found
 
-    def each(self, function: Callable[[str], T], progress: Progress | None) -> list[T]:
+    def each(
+        self,
+        function: Callable[[str], T],
+        progress: Progress | None,
+        meanwhile: Callable[[], None] = lambda: None,
+    ) -> list[T]:
         """`function(place)`, on every core.
 
-        The first goes alone, so that what they share is compiled once.
+        The first goes alone, so that what they share is compiled once. `meanwhile` runs beside it.
         """
 
         def one(place: str) -> T:
             with within(f"Place {shown(place)}") if self.are_named else contextlib.nullcontext():
                 return function(place)
 
-        found, pool = [one(self.names[0])], ThreadPoolExecutor(cores())
+        pool = ThreadPoolExecutor(2 * cores())  # one runs Python while another runs compiled code
         try:
+            pool.submit(meanwhile)
+            found = [one(self.names[0])]
             for result in pool.map(one, self.names[1:]):
                 found.append(result)
                 if progress:

@@ -1,7 +1,8 @@
 """What the members say of the epidemic on a date, seen or not."""
 
 import functools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -14,7 +15,7 @@ from epigames.analysis.run import reproduction
 from epigames.analysis.track.ensemble import Ensemble
 from epigames.analysis.track.passage import Packed, Settings
 from epigames.analysis.track.world import World
-from epigames.engine.batching import compiled
+from epigames.engine.batching import compiled, concatenated, take
 from epigames.engine.dynamics import Model, SocialState
 from epigames.engine.loop import model_at
 from epigames.model.outputs import briefing_of
@@ -22,49 +23,67 @@ from epigames.model.parameters import keyed
 from epigames.scenario.tracking import is_of_the_start
 
 BANDS = (0.05, 0.5, 0.95)
+BLOCK = 256
+MEMBERS_OF_THE_PAST = 128  # describing a member takes longer than tracking it
 MOST_PLACES = 20  # beyond which the reproduction number of every member takes too long
 
 
 class Course:
-    """The game's `quantities` other than its flows, and the factors and values that were tracked.
-
-    Attributes:
-        names: Of the quantities, once `bands` has been called.
-    """
+    """The game's `quantities` but for its flows, and the factors and values that were tracked."""
 
     def __init__(self, world: World) -> None:
-        self.world, self.names = world, list[str]()
-        game = world.scenario.game
+        self.world, game = world, world.scenario.game
         self.has_number = not game.places or len(game.places.labels) <= MOST_PLACES
-        self._leaves, self._structure = jax.tree.flatten(
-            jax.device_put(world.passage.daily.problem)
-        )
+        self._leaves, self._structure = jax.tree.flatten(world.passage.daily.problem)
 
-    def bands(self, ensemble: Ensemble, day: int) -> np.ndarray:
-        """Along (quantity, band)."""
-        world, unknowns = self.world, ensemble.unknowns
-        [tick] = world.passage.daily.ticks(day, day)
-        arguments = self._leaves, tick, world.settings(unknowns), Packed(*ensemble[:3])
-        try:
-            program, names = _program(self._structure, self.has_number)
-            rows, matrices = program(*arguments)
-        except reproduction.NOT_DIFFERENTIABLE:
-            if not self.has_number:
-                raise
-            self.has_number = False
-            return self.bands(ensemble, day)
-        found = dict(zip(names, np.asarray(rows).T, strict=True))
-        if self.has_number:
-            found.setdefault(reproduction.NAME, reproduction.spectral_radius(np.asarray(matrices)))
+    def prepare(self) -> None:
+        """Compile now, so that it can happen while the filter's code is compiled."""
+        self.bands([self.world.drawn(np.random.default_rng(0))], [0])
+
+    def bands(self, ensembles: Sequence[Ensemble], days: Sequence[int]) -> dict[str, np.ndarray]:
+        """By quantity, along (day, band). Before the last day, half as many members may do."""
+        world, members = self.world, self.world.table.members
+        some = min(members, max(MEMBERS_OF_THE_PAST, members // 2))
+        sizes = [some] * (len(days) - 1) + [members]
+        states, unknowns = concatenated(
+            [
+                take(slice(size), (Packed(*ensemble[:3]), ensemble.unknowns))
+                for ensemble, size in zip(ensembles, sizes, strict=True)
+            ]
+        )
+        ticks = np.repeat([world.passage.daily.ticks(day, day)[0] for day in days], sizes)
+        found = self._described((ticks, world.settings(unknowns), states))
         tracked = keyed("drift", unknowns.factors(world.table)) | unknowns.values(world.table)
         found |= {
-            key.replace("parameters.", ""): column
-            for key, column in tracked.items()
-            if not is_of_the_start(key)
+            k.replace("parameters.", ""): x for k, x in tracked.items() if not is_of_the_start(k)
         }
-        self.names = list(found)
-        ranks = (np.array(BANDS) * world.table.members).astype(int)
-        return np.sort(list(found.values()))[:, ranks]
+        return {
+            name: np.vstack([_bands(x[:-members].reshape(-1, some)), _bands(x[-members:])])
+            for name, x in found.items()
+        }
+
+    def _described(self, rows: Any) -> dict[str, np.ndarray]:
+        program, names = _program(self._structure, with_number := self.has_number)
+        count = len(rows[0])
+        blocks = np.resize(np.arange(count), (math.ceil(count / BLOCK), BLOCK))
+        try:
+            parts = [program(self._leaves, *take(block, rows)) for block in blocks]
+        except reproduction.NOT_DIFFERENTIABLE:
+            if not with_number:
+                raise
+            self.has_number = False
+            return self._described(rows)
+        columns, matrices = take(slice(count), concatenated(parts))
+        found = dict(zip(names, columns.T, strict=True))
+        if matrices is not None:
+            found.setdefault(reproduction.NAME, reproduction.spectral_radius(matrices))
+        return found
+
+
+def _bands(members: np.ndarray) -> np.ndarray:
+    """The k-th of n, which lies above a further member with the chance k / (n + 1)."""
+    ranks = np.round(np.array(BANDS) * (members.shape[-1] + 1)).astype(int) - 1
+    return np.sort(members)[..., ranks]
 
 
 @functools.cache
@@ -86,7 +105,7 @@ def _program(structure: Any, with_number: bool) -> tuple[Callable[..., Any], lis
         problem = settings.applied(jax.tree.unflatten(structure, leaves), 0)
         return model_at(problem, tick, [], described)
 
-    return compiled(jax.vmap(one, (None, None, 0, 0))), names
+    return compiled(jax.vmap(one, (None, 0, 0, 0))), names
 
 
 def _quantities(model: Model, state: SocialState) -> dict[str, Array]:

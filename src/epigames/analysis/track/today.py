@@ -85,7 +85,8 @@ def _at_place(scenario: Scenario, one: xr.Dataset) -> tuple[Scenario, dict[str, 
             centre[key] = own if len(own) > 1 else own[0]
         draws |= _draws(key, members, scenario)
     title = one.attrs["game_title"] + (f", {one.place.item()}" if "place" in one.coords else "")
-    caveats = [CAVEAT, *(doubt[:2000] for doubt in one.doubts.item().splitlines())]
+    doubts = [doubt[:2000] for doubt in one.doubts.item().splitlines()]
+    caveats = [CAVEAT, *doubts, *(scenario["caveats"] or ())]
     named = {"title": f"{title[:170]}, from {scenario['start']}", "caveats": caveats[:20]}
     return scenario.set(centre | named | sizes(scenario, one.population.item())), draws
 

@@ -85,7 +85,7 @@ def track(
         found = _course(follower, course, past).merge(ahead).merge(_today(follower, past))
         return found.assign(population=follower.population, doubts="\n".join(doubts))
 
-    parts = places.each(one, progress)
+    parts = places.each(one, progress, course.prepare)
     result = parts[0]
     if places.are_named:
         result = xr.concat(parts, "place", data_vars="all", join="outer")
@@ -95,6 +95,7 @@ def track(
         *places.notes({place: notes[place] for place in places.names}),
         *tracker.notes(scenario, table),
     ]
+    told += ["The reproduction number is not computed for this game."] * (not course.has_number)
     told += [f"Today is {last}, where the last week of data ends.", today.CAVEAT]
     briefing = briefing_of(scenario.game)
     attributes = results.stamp("track", scenario, notes=told) | {
@@ -126,20 +127,20 @@ def _course(follower: Follower, course: Course, past: tracker.Past) -> xr.Datase
     world, observations = follower.world, follower.world.table.observations
     sums = [adds_up(world.scenario, observation) for observation in observations]
     observed = np.full((len(observations), len(past.weeks)), np.nan)
-    bands, expected = [], []
+    bands = course.bands([belief.ensemble for belief in past.beliefs], [w.day for w in past.weeks])
+    expected = []
     for index, (week, belief) in enumerate(zip(past.weeks, past.beliefs, strict=True)):
-        bands.append(course.bands(belief.ensemble, week.day))
         expected.append([follower.expected(belief.ensemble, n) for n in range(len(observations))])
         for series, _, length, value in week.readings:
             observed[series, index] = value * 7 / length if sums[series] else value
     return xr.Dataset(
         {
-            "course": (("quantity", "date", "quantile"), np.swapaxes(bands, 0, 1)),
+            "course": (("quantity", "date", "quantile"), list(bands.values())),
             "expected": (("series", "date", "quantile"), np.quantile(expected, BANDS, axis=-1).T),
             "observed": (("series", "date"), observed),
         },
         {
-            "quantity": course.names,
+            "quantity": list(bands),
             "series": [observation.name for observation in observations],
             "adds_up": ("series", sums),
             "date": np.array([world.date(week.day) for week in past.weeks], "datetime64[ms]"),

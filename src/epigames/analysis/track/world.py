@@ -19,7 +19,6 @@ from epigames.model.hooks import Hooks
 from epigames.scenario import series
 from epigames.scenario.placing import moved_to
 from epigames.scenario.scenario import Scenario
-from epigames.scenario.schema import OF_A_FIT
 from epigames.scenario.tracking import OBSERVING, TrackTable, is_of_the_model
 
 NOT_TRACKED = ("variants", "uncertainty", "posterior", "fit", "optimize", "track")
@@ -41,7 +40,7 @@ class World:
     ) -> None:
         _check(scenario)
         self.table, self.start = table, start
-        bare = dict.fromkeys(k for k in (*OF_A_FIT, *NOT_TRACKED) if k in scenario.settings)
+        bare = dict.fromkeys(k for k in NOT_TRACKED if k in scenario.settings)
         self.scenario = moved_to(scenario.set(bare, variants={}), start, days)
         for observation in table.observations:
             with within(f"observe.{observation.name}"):
