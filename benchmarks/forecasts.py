@@ -55,7 +55,8 @@ def europe(folder: Path) -> None:
 
 
 def deaths_alone(folder: Path) -> None:
-    _europe(folder, ("deaths",), 0)
+    for seed in SEEDS:
+        _europe(folder, ("deaths",), seed)
 
 
 def _states(folder: Path) -> tuple[eg.SeriesByPlace, dict[str, float]]:
@@ -122,13 +123,15 @@ def new_york(folder: Path) -> None:
 
 
 def new_york_in_2020(folder: Path) -> None:
-    """Against the 22.7% with antibodies in late April (Rosenberg et al. 2020)."""
+    """Against the 22.7% who had antibodies in late April (Rosenberg et al. 2020)."""
     deaths = eg.read_series(folder / "nyc-data-by-day.csv", "DEATH_COUNT", last="2020-04-25")
-    edits = {"severe": 0.1, "track.priors.initial.R": [0, 0.01]}
+    known = {"severe": 0.1, "track.priors.initial.R": [0, 0.01], "days": 120}
+    order = {"date": "2020-03-20", "outing_penalty": 0.5, "open.school": 0}
     for seed in SEEDS:
-        scenario = eg.load("covid-deaths").set(edits)
-        course = eg.track(scenario, deaths, population=NEW_YORK_CITY, seed=seed).course
-        print(f"immune with {edits}:", course.sel(quantity="immune")[-1].values.round(2))
+        for edits in (known, known | {"change": [order]}):
+            scenario = eg.load("covid-deaths").set(edits)
+            course = eg.track(scenario, deaths, population=NEW_YORK_CITY, seed=seed).course
+            print(f"immune with {edits}:", course.sel(quantity="immune")[-1].values.round(2))
 
 
 def growth(folder: Path) -> None:

@@ -150,19 +150,26 @@ class Brief:
 
     def pressure(self) -> str:
         """Which runs pass the capacity, and which end with a wave on its way."""
-        over, rising = {}, []
+        over, rising, at_risk = {}, [], []
         for name in self.names:
             run = self.result.sel(run=name)
             load, capacity = (
                 run[self.briefing[part]].dropna("time") for part in ("load", "capacity")
             )
             over[name] = np.diff(load.time.values) @ (load > capacity).values[:-1]
+            if (band := run.get(f"{self.briefing['load']}_band")) is not None and not over[name]:
+                at_risk += [_quoted(name)] * bool((band.isel(quantile=-1) > capacity).any())
             rising += [name] * bool(load[-1] > max(1.001 * load[-2], NOTICEABLE * load.max()))
         days = ", ".join(f"{_quoted(name)} for {n:,.0f}" for name, n in over.items() if n)
         lead = "Every run passes" if all(over.values()) else "Some runs pass"
         sentences = [
             f"{lead} the capacity: {days} days." if days else "No run passes the capacity."
         ]
+        if at_risk:
+            sentences.append(
+                f"That is at the values given: more than 5% of the draws pass it in "
+                f"{', '.join(at_risk)}."
+            )
         if (gap := np.diff(load.time.values).max()) > 1:
             sentences.append(f"That goes by saved times, which lie {gap:g} days apart.")
         if rising:
