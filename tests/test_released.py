@@ -77,7 +77,9 @@ def test_a_scenario_opens_whole_and_runs_as_it_did():
     xr.testing.assert_allclose(eg.compare(scenario)[list(stored)], stored, rtol=1e-8, atol=1e-12)
 
 
-@pytest.mark.parametrize("name", ["result.nc", "crowd.nc", "fit.nc", "sweep/result.nc"])
+@pytest.mark.parametrize(
+    "name", ["result.nc", "crowd.nc", "fit.nc", "sweep/result.nc", "tracked/result.nc"]
+)
 def test_a_result_opens_whole(name, tmp_path):
     result = eg.read(SAMPLES / name)
     with h5py.File(SAMPLES / name) as file:
@@ -115,6 +117,16 @@ def test_a_fitted_scenario_opens_with_its_draws_within_it_or_beside_it(tmp_path)
     beside = tomllib.loads((SAMPLES / "fitted/posterior.toml").read_text(encoding="utf-8"))
     scenario = eg.load(SAMPLES / "fitted/fitted.toml")
     assert (scenario["posterior"], scenario["converged"]) == (beside["draws"], True)
+
+
+def test_a_tracked_result_gives_todays_scenario_and_that_runs_as_it_did():
+    folder = SAMPLES / "tracked"
+    stored, today = eg.read(folder / "result.nc"), eg.load(folder / "today.toml")
+    assert tomllib.loads(eg.today_scenario(stored).to_toml()) == tomllib.loads(today.to_toml())
+    first_week = eg.compare(today.set(days=8, variants={"today": {"days": 1}}), draws=20)
+    totals = first_week.outcome_by_draw.sel(metric="total_infections")
+    quartile = 1e9 * (totals[0] - totals[1]).quantile(0.25, method="inverted_cdf")
+    assert quartile == pytest.approx(stored.forecast.sel(horizon=1, level=0.25).item(), rel=1e-3)
 
 
 def test_newer_formats_are_refused(tmp_path):

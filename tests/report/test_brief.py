@@ -152,3 +152,13 @@ def test_the_brief_tells_of_the_baselines_triggers_and_closures():
     trigger = [{"quantity": "infected", "on": 0.2, "factor": 0}]
     watched = Brief(eg.compare(shut.set(trigger=trigger, variants={"x": {}})))
     assert "factor = 0 once infected passes 0.2" in watched.setting()
+
+
+def test_a_brief_says_when_only_the_draws_pass_the_capacity():
+    def pressure(high):
+        ranges = {"uncertainty": {"risk": [0.02, high]}, "parameters": {"risk": 0.03}}
+        return Brief.of(eg.compare(eg.Scenario(Wards, **ranges))).pressure()
+
+    assert admitted(0.035) < 0.2 < admitted(0.055)
+    assert "draws" not in pressure(0.035)
+    assert "No run passes the capacity. That is at the values given: more than 5%" in pressure(0.06)

@@ -142,7 +142,7 @@ def test_the_narrower_cycle_wins():
         "recovery@65+": {"amplitude": 0.1, "peak": 0},
     }
     problem = THREE.set(cycle=cycles).problem()
-    found = problem.in_season(problem.model, 0).game.recovery
+    found = problem.with_factors(problem.model, 0).game.recovery
     np.testing.assert_allclose(found, [0.075, 0.075, 0.055])
 
 

@@ -74,4 +74,4 @@ def test_the_spectral_radius_of_awkward_matrices():
     periodic, apart = np.roll(np.diag([9.0, 1, 2, 3]), 1, 0), np.diag([2, 2 - 1e-6, 1, 0])
     matrices = np.array([periodic, apart, np.zeros((4, 4)), *rng.exponential(size=(9, 4, 4)) ** 4])
     expected = np.abs(np.linalg.eigvals(matrices)).max(1)
-    np.testing.assert_allclose(reproduction._spectral_radius(matrices), expected, rtol=1e-6)
+    np.testing.assert_allclose(reproduction.spectral_radius(matrices), expected, rtol=1e-6)

@@ -155,7 +155,9 @@ def test_each_place_gets_a_folder_whatever_its_code(cli, files, tmp_path):
     assert done.code == 0, done.err
     found = {path.parent.name for path in tmp_path.glob("t/places/*/today.toml")}
     assert found == {"01", "up", "A-b", "a-b_", "1-1"}
-    assert eg.load(tmp_path / "t/places/up/today.toml")["title"] == f"town, ../up, from {LAST}"
+    assert (
+        eg.load(tmp_path / "t/places/up/today.toml")["title"] == f"small-town, ../up, from {LAST}"
+    )
     text = (tmp_path / "t/forecast.csv").read_text()
     assert ",01," in text
     assert ",'=1+1," in text

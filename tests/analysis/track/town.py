@@ -12,7 +12,7 @@ STEP, REVERSION, SPREAD, NOISE, REPORTING = 0.08, 0.2, 0.15, 0.1, 0.2
 
 
 class Town(eg.MarkovGame):
-    name = "town"
+    name = "small-town"
     states, actions = ("S", "I", "R"), ("out", "home")
     defaults = {"initial": {"I": 0.002}, "learning": {"rationality": 5, "rate": 0.2}}
 
@@ -36,7 +36,7 @@ TRACK = {
     "priors": {"initial": {"I": {"log_uniform": [1e-3, 1e-2]}}},
     "without_learning": {},
 }
-TOWN = eg.Scenario("town", start=SUNDAY, track=TRACK)
+TOWN = eg.Scenario(Town, start=SUNDAY, track=TRACK)
 
 
 def simulated(seed, weeks=40, jump=(0, 0.0)):

@@ -142,7 +142,12 @@ class Tracking:
                 begins = self._beginning(world.table, place, origin)
                 past = tracker.past(follower, known, begins, origin.date, is_blind=True)
                 latest, day = past.beliefs[-1], world.day(origin.date)
-                every[0, model, position], _ = follower.forecast(past.passage, latest, day, WEEKS)
+                every[0, model, position], failed = follower.forecast(
+                    past.passage, latest, day, WEEKS
+                )
+                notes += [
+                    f"{WARNING}From {origin.date}, {d}" for d in troubles.ahead(world, failed)
+                ]
             notes += troubles.of_the_past(world, past) if origins and not model else ()
         for observation, periods in zip(
             world.table.observations, self._periods(place, None), strict=True

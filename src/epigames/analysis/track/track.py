@@ -153,15 +153,14 @@ def _forecast(follower: Follower, past: tracker.Past, weeks: int) -> tuple[xr.Da
     if not weeks:
         return xr.Dataset(), []
     world, day = follower.world, past.weeks[-1].day
-    quantiles, (count, reason) = follower.forecast(past.passage, past.beliefs[-1], day, weeks)
+    quantiles, failed = follower.forecast(past.passage, past.beliefs[-1], day, weeks)
     horizons = np.arange(1, weeks + 1)
     ends = np.datetime64(world.date(day), "ms") + WEEK * horizons
     found = xr.Dataset(
         {"forecast": (("horizon", "level"), quantiles)},
         {"horizon": horizons, "level": QUANTILES, "target_end_date": ("horizon", ends)},
     )
-    doubt = f"{count} members fail in the weeks ahead, so the forecast is too narrow. {reason}"
-    return found, [doubt] * bool(count > troubles.MANY_FAILURES * world.table.members)
+    return found, troubles.ahead(world, failed)
 
 
 def _today(follower: Follower, past: tracker.Past) -> xr.Dataset:

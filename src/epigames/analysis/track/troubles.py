@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from epigames.analysis.track.follower import DOUBT, WEEKS_LOST
 from epigames.analysis.track.tracker import Past
-from epigames.analysis.track.world import World
+from epigames.analysis.track.world import Failure, World
 from epigames.errors import WARNING
 
 RECENT_WEEKS = 8
@@ -27,7 +27,9 @@ def of_the_past(world: World, past: Past) -> Iterator[str]:
                 f"{WARNING}A count of 0 {observation.name} was too low to be true, and was taken "
                 f"for a missing report. {_listed(dates)}"
             )
-        if dates := [date for date, b in dated if len(b.surprises[number]) == WEEKS_LOST]:
+        # Weeks without a value leave the surprises as they are, and each run is told once.
+        runs = {belief.surprises[number]: date for date, belief in reversed(dated)}
+        if dates := sorted(date for run, date in runs.items() if len(run) == WEEKS_LOST):
             yield (
                 f"{WARNING}The {observation.name} ran away from their prediction for {WEEKS_LOST} "
                 f"weeks, and the filter followed late. {_listed(dates)}"
@@ -62,6 +64,12 @@ def of_today(world: World, past: Past) -> Iterator[str]:
                 f"{abs(outliers[-1]):.1f} deviations {'above' if outliers[-1] > 0 else 'below'} "
                 "its prediction. If that is a real turn, the forecast lags behind it."
             )
+
+
+def ahead(world: World, failed: Failure) -> list[str]:
+    """Of a forecast. No prefix."""
+    doubt = f"{failed.members} members fail in the weeks ahead, so the forecast is too narrow."
+    return [f"{doubt} {failed.reason}"] * bool(failed.members > MANY_FAILURES * world.table.members)
 
 
 def _listed(dates: Sequence[datetime.date]) -> str:

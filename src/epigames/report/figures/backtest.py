@@ -9,16 +9,14 @@ from epigames.report.figures.forecast import draw_fan, each_place, label_dates
 from epigames.report.figures.style import words, wrapped
 
 WEEK = np.timedelta64(7, "D")
-MOST_OVERLAPPING, WEEKS_BEFORE = 8, 16
+MOST_OVERLAPPING, WEEKS_BEFORE = 8, 6
 
 
 def draw_backtest(figure: Figure, result: xr.Dataset) -> None:
     quantity = f"{words(result.attrs['target'])} per week"
     if "place" in result.dims:
         game = result.isel(model=0)
-        what = (
-            f"{quantity} (black), and some of the forecasts with 90% bands. In all, {_scores(game)}"
-        )
+        what = f"{quantity} (black), and forecasts with 90% bands. All: {_scores(game)}"
         for axes, one in each_place(figure, game, what):
             _draw_forecasts(axes, one)
         return
@@ -39,7 +37,9 @@ def _draw_forecasts(axes: Axes, one: xr.Dataset) -> None:
     origins, weeks = one.origin.values, one.horizon.values * WEEK
     span = slice(origins[0] - WEEKS_BEFORE * WEEK, origins[-1] + 2 * weeks[-1])
     history = one.history.sel(date=span)
-    axes.plot(history.date, history, "o-", color="black", ms=2, lw=0.8, label="observed", zorder=3)
+    axes.plot(
+        history.date, history, "o-", color="black", ms=1.5, lw=0.8, label="observed", zorder=3
+    )
     latest = None
     for origin in origins:
         if latest is None or origin >= latest + weeks[-1] or len(origins) <= MOST_OVERLAPPING:

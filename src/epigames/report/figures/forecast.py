@@ -18,7 +18,7 @@ MOST_PLACES = 60
 def draw_fan(axes: Axes, dates: np.ndarray, quantiles: xr.DataArray, label: str | None) -> None:
     low, median, high = (quantiles.sel(level=level) for level in (0.05, 0.5, 0.95))
     axes.fill_between(dates, low, high, alpha=0.25, color=COLOURS[1], lw=0)
-    axes.plot(dates, median, ".--", color=COLOURS[1], label=label)
+    axes.plot(dates, median, ".--", ms=4, color=COLOURS[1], label=label)
     if len(dates) == 1:  # a band of no width
         axes.vlines(dates, low, high, color=COLOURS[1], alpha=0.25, lw=6)
 
