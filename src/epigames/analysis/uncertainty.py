@@ -99,7 +99,14 @@ def warnings(baseline: Scenario) -> list[str]:
     found = [WARNING + sentence for sentence in outside_ranges(baseline)]
     for key, column in drawn(baseline, sys.maxsize, 0).items() if baseline["posterior"] else ():
         value, low, high = baseline.value_at(Address.of(key)), column.min(), column.max()
-        if (
+        if (own := baseline.problem().arrays().get(key)) is not None:
+            slack = 1e-5 * column.max(0) + 1e-12  # of rounding, where all draws agree
+            if np.any(abs(own.ravel() - own.ravel().clip(column.min(0), column.max(0))) > slack):
+                found.append(
+                    f"Warning: {key} lies outside its draws in [posterior], which take its place "
+                    "wherever draws are used. Restore it, and set it in a variant."
+                )
+        elif (
             column.ndim == 1
             and np.ndim(value) == 0
             and value is not None

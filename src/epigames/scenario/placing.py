@@ -7,6 +7,7 @@ from epigames.errors import InputError
 from epigames.model.strata.strata import unlabelled
 from epigames.scenario.changes import Change
 from epigames.scenario.scenario import Scenario
+from epigames.scenario.series import known_until
 
 
 def sizes(scenario: Scenario, population: float) -> dict[str, Any]:
@@ -45,6 +46,16 @@ def moved_to(scenario: Scenario, start: datetime.date, days: int) -> Scenario:
         change=later or None,
         save_every=None,
     )
+
+
+def known_on(scenario: Scenario, date: datetime.date) -> Scenario:
+    """Without the changes and the values of series that are dated later."""
+    if not (start := scenario["start"]):
+        return scenario
+    changes = [c for c in scenario["change"] or () if c.day(start) <= (date - start).days]
+    series = known_until(scenario["series"] or {}, date, strictly=True)
+    emptied = scenario.set(change=None, series=None)  # on purpose, so that nothing warns of a loss
+    return emptied.set(change=changes or None, series=series or None)
 
 
 def _date(start: datetime.date, day: float) -> datetime.date:

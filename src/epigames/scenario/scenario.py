@@ -149,6 +149,10 @@ class Scenario:
         """What this scenario lost of the one that it came from, other than on purpose."""
         return self._dropped
 
+    def was_given(self, key: str) -> bool:
+        """Whether a setting, by its full key, is the user's and no default."""
+        return unlabelled(key) in map(unlabelled, self._given)
+
     def address(self, key: str) -> Address:
         """A key such as `change.2.recovery` in full. What it names must exist."""
         return addresses.resolved(key, self._settings, self.schema)

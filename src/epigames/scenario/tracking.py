@@ -86,9 +86,8 @@ class TrackTable:
                     'Say what was observed, as [track.observe.cases] quantity = "new_infections". '
                     "`epigames show covid-deaths` has a whole example."
                 )
-            priors = dict(
-                _prior(scenario, *pair) for pair in leaves(given.get("priors", {})).items()
-            )
+            listed = leaves(given.get("priors", {}))
+            priors = dict(_prior(scenario, k, v) for k, v in listed.items() if v is not False)
             observations = tuple(
                 Observation.of(name, entry, OBSERVING, priors) for name, entry in observed.items()
             )

@@ -69,11 +69,29 @@ def test_a_forecast_knows_of_no_later_change_or_series(key):
         dates, values = [saturday(5), saturday(12) + datetime.timedelta(1)], [0.1, value]
         changes = [{"date": d, "penalty": x} for d, x in zip(dates, values, strict=True)]
         entry = changes if key == "change" else {"penalty": {"dates": dates, "values": values}}
-        return backtested(weekly(COUNTS), TOWN.set({key: entry}, days=200)).forecast[0]
+        scenario = TOWN.set({key: entry}, days=200)
+        forecasts = backtested(weekly(COUNTS), scenario).forecast[0]
+        then = eg.track(scenario, weekly(COUNTS), population=PEOPLE, as_of=saturday(12))
+        np.testing.assert_array_equal(then.forecast, forecasts[5])
+        return forecasts
 
     mild, harsh = told(0.11), told(0.9)
     xr.testing.assert_equal(mild[:6], harsh[:6])
     assert not mild[6].equals(harsh[6])
+
+
+def test_a_place_that_only_the_newest_version_has_is_not_scored():
+    data = {"a": versions(COUNTS, [1, 1]), "b": {saturday(99): weekly(COUNTS)}}
+    data["a"][saturday(17) + datetime.timedelta(3)] = data["a"][saturday(17)]
+    people = dict.fromkeys(data, PEOPLE)
+    notes = eg.backtest(TOWN, eg.SeriesByPlace(data), population=people, origins=2).notes
+    assert "are not scored: b." in notes
+    assert "Warning: Up to 1 versions of a place give no origin" in notes
+
+
+def test_origins_before_the_start_are_passed_over():
+    late = backtested(weekly(COUNTS), TOWN.set(start=saturday(10) + datetime.timedelta(1)))
+    assert late.origin.dt.date[0] == saturday(11)
 
 
 def test_origins_are_chosen_between_two_dates():

@@ -1,5 +1,6 @@
 """The filter against exact answers, against a known truth, and against data that go wrong."""
 
+import dataclasses
 import datetime
 
 import jax.numpy as jnp
@@ -160,6 +161,35 @@ def test_weeks_of_zeros_are_taken_for_missing_reports():
     assert "since the last usable count of cases: 2." in tracked([*COUNTS[:30], 0, 0]).notes
 
 
+def test_lasting_zeros_are_believed():
+    result = tracked([*COUNTS[:25], *[0] * 14])
+    assert result.forecast.sel(horizon=1, level=0.5) < 0.05 * COUNTS[24]
+    assert "Weeks of 0 cases in a row: 14. They are believed" in result.notes
+
+
+def test_a_value_that_a_prior_replaces_is_named():
+    assert (
+        "set track.priors.initial.I=false" in tracked(COUNTS, TOWN.set({"initial.I": 0.009})).notes
+    )
+
+
+def test_each_place_is_told_its_own_troubles():
+    later = SUNDAY + datetime.timedelta(1)
+    data = {"a": COUNTS, "b": COUNTS[:39], "c": COUNTS[:20], "d": [np.nan] * 9}
+    data = {place: weekly(own) for place, own in data.items()} | {"e": weekly(COUNTS, later)}
+    result = eg.track(TOWN, eg.SeriesByPlace(data), population=dict.fromkeys(data, PEOPLE))
+    assert "cases: 1. They are predicted. Likewise in c (20)." in result.notes
+    assert "Place e: cases: Its weeks end on another weekday" in result.notes
+    assert "These have no data, and are left out: d." in result.notes
+    np.testing.assert_array_equal(result.forecast.sel(place="a"), tracked(COUNTS).forecast)
+
+
+def test_a_level_is_never_a_running_total():
+    level = TOWN.set({"track.observe.home": {"quantity": "S", "kind": "level", "noise": 0.1}})
+    data = {"cases": weekly(COUNTS), "home": dataclasses.replace(weekly(COUNTS), from_totals=True)}
+    assert "which is a level" in refusal(eg.track, level, data, population=PEOPLE)
+
+
 def test_a_gap_widens_the_bands_and_is_bridged():
     result = tracked(np.where(np.isin(np.arange(40), range(15, 25)), np.nan, COUNTS))
     low, _, high = result.expected.isel(series=0).values.T
@@ -203,7 +233,10 @@ def test_members_that_fail_are_replaced_or_stop_the_run():
     assert "members failed in a week, and were replaced" in notes
     runaway = TOWN.set({"track.drift.importation": {"step": 2, "spread": 0}, "importation": 1e-3})
     assert "members fail in the weeks ahead" in tracked(COUNTS[:2], runaway).notes
-    assert "importation is 1e-05, but its prior" in tracked(COUNTS[:3], wild(1e-3)).notes
+    assert (
+        "Warning"
+        not in tracked(COUNTS[:10], wild(1e-6).set({"track.priors.importation": False})).notes
+    )
     assert "Most members fail in the week to 2021-01-09" in refusal(tracked, COUNTS, wild(0.9))
 
 

@@ -52,7 +52,8 @@ def test_todays_draws_are_the_forecast(name, tmp_path):
     track = {
         "observe": {"cases": {"quantity": "new_infections", "noise": 0, "reporting": 1}},
         "drift": {drifting: {"step": 0.05, "trend": 0.01, "reversion": 0.1, "spread": 0.1}},
-        "priors": {"rate": [0.1, 0.3]},
+        "priors": {"rate": [0.1, 0.3]}
+        | {f"cycle.{key}.amplitude": [0.1, 0.3] for key in scenario["cycle"] or ()},
         "members": 64,
     }
     data = weekly((CROWD * plain[:28].reshape(-1, 7).sum(1)).round(), LAST - datetime.timedelta(27))
@@ -103,12 +104,13 @@ def test_stress_and_optimize_start_from_today():
     assert eg.stress(order, metric="total_infections", draws=32).verdict.item() == "robust"
     cap = 0.8 * eg.simulate(today).total_infections.item()
     wanted = {
-        "minimize": {"cost": 1},
+        "minimize": "cost",
+        "runs": 20_000,
         "caps": {"total_infections": cap},
         "probability": 0.9,
-        "levers": {"penalty": {"range": [0, 1], "days": [0], "price": 1}},
+        "levers": {"penalty": {"range": [0, 1], "price": 1}},
     }
-    best = eg.best_scenario(eg.optimize(today.set(optimize=wanted), effort=0.1))
+    best = eg.best_scenario(eg.optimize(today.set(optimize=wanted)))
     drawn = eg.compare(best, draws=256).outcome_by_draw.sel(metric="total_infections")
     assert 0.8 < (drawn <= cap).mean() < 0.97
 
@@ -117,6 +119,9 @@ def test_a_run_beyond_the_drift_is_warned_of():
     today = eg.today_scenario(eg.track(TOWN, weekly(COUNTS), population=PEOPLE))
     assert not any("ends on day" in note for note in today.set(days=182).notes())
     assert any("[drift] ends on day 182" in note for note in today.set(days=200).notes())
+    edited = today.set(drift={"transmission": [2] * 27})
+    assert "transmission lies outside its draws" in eg.compare(edited, draws=20).attrs["notes"]
+    assert "outside its draws" not in eg.compare(today, draws=20).attrs["notes"]
     short = today.set(drift={"transmission": [1, 2]})
     assert "has 27 values" in eg.compare(short, draws=20).attrs["notes"]
 

@@ -45,6 +45,12 @@ def test_where_picks_one_place_or_one_version(file):
     )
 
 
+def test_the_only_dates_are_no_versions_and_an_empty_place_has_no_series(file):
+    text = "as_of,place,n\n2024-01-06,a,1\n2024-01-13,a,2\n2024-01-06,b,\n2024-01-13,b,NA\n"
+    found = eg.read_by_place(file(text), "n", by="place")
+    assert (found.series("a").values, found.series("b")) == ((1, 2), None)
+
+
 def test_a_wide_table_has_a_place_on_each_row(file):
     text = "state,2024-01-01,2024-01-02,2024-01-03\nNA,1,3,6\nB,0,5,5\n"
     found = eg.read_by_place(file(text), by="state", cumulative=True)

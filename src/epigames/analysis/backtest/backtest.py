@@ -54,14 +54,13 @@ def backtest(
     scenario, seed = afresh(scenario), checked("seed", seed, SEED)
     forecaster = forecaster_of(scenario, data, population, checked("effort", effort, EFFORT))
     places = forecaster.places
-    possible = {
-        place: dates.possible(
-            functools.partial(forecaster.periods, place),
-            places.versions(place),
-            forecaster.needs_last_week,
-        )
-        for place in places.names
-    }
+    has_versions = any(len(places.versions(place)) > 1 for place in places.names)
+    possible, unused = {}, 0
+    for place in places.names:
+        versions = places.versions(place) if has_versions else []
+        found = dates.possible(functools.partial(forecaster.periods, place), versions)
+        possible[place] = [origin for origin in found if forecaster.can_forecast(place, origin)]
+        unused = max(unused, len(versions) - 1 - len(possible[place]))
     chosen = dates.chosen(possible, origins, first_origin, last_origin)
     own = {place: [o for o in found if o.date in chosen] for place, found in possible.items()}
     made = dict(zip(own, forecaster.forecasts(own, seed, progress), strict=True))
@@ -78,7 +77,12 @@ def backtest(
         notes.append(f"{WARNING}These have no origin, and are not scored: {', '.join(idle)}.")
     if scenario["change"]:
         notes.append("A forecast does not know of changes after its origin, fixed or fitted.")
-    if any(len(places.versions(place)) > 1 for place in own):
+    if unused:
+        notes.append(
+            f"{WARNING}Up to {unused} versions of a place give no origin: they are too short, end "
+            "where an earlier one does, or the newest lacks the weeks after them."
+        )
+    if has_versions:
         notes.append("Each forecast saw one version of the data. The newest is the truth.")
     else:
         notes.append("The data have no versions, so each forecast saw them as finally revised.")

@@ -40,8 +40,6 @@ class Forecasts(NamedTuple):
 
 
 class Refitting:
-    needs_last_week = True
-
     def __init__(self, scenario: Scenario, data: Any, population: Any, effort: float) -> None:
         self.scenario, self.effort = scenario, effort
         observations = FitTable.of(scenario).observations
@@ -50,6 +48,9 @@ class Refitting:
 
     def periods(self, place: str, as_of: Version) -> Periods:
         return self._calibration(self.scenario, place, as_of).periods[0]
+
+    def can_forecast(self, place: str, origin: Origin) -> bool:
+        return bool(np.isfinite(origin.weekly[-1]))
 
     def forecasts(
         self, origins: Mapping[str, Sequence[Origin]], seed: int, progress: Progress | None
@@ -99,8 +100,6 @@ class Refitting:
 
 
 class Tracking:
-    needs_last_week = False
-
     def __init__(self, scenario: Scenario, data: Any, population: Any) -> None:
         self.scenario = scenario
         self.places = Places(scenario, TrackTable.of(scenario).observations, data, population)
@@ -111,6 +110,11 @@ class Tracking:
 
     def periods(self, place: str, as_of: Version) -> Periods:
         return self._periods(place, as_of)[0]
+
+    def can_forecast(self, place: str, origin: Origin) -> bool:
+        known = self._periods(place, origin.as_of)
+        starts = (self._beginning(table, place, origin) for table in self.tables)
+        return all(tracker.has_data(known, start, origin.date) for start in starts)
 
     def forecasts(
         self, origins: Mapping[str, Sequence[Origin]], seed: int, progress: Progress | None

@@ -26,16 +26,13 @@ class Origin(NamedTuple):
     weekly: np.ndarray
 
 
-def possible(
-    periods: Callable[[Version], Periods], versions: Sequence[Version], needs_last: bool
-) -> list[Origin]:
+def possible(periods: Callable[[Version], Periods], versions: Sequence[Version]) -> list[Origin]:
     """Those with a weekly change before them, for the baseline, and a week to score.
 
-    Args:
-        needs_last: The week up to the origin must be known.
+    Each of the `versions` gives one, and without any each week does.
     """
     truth = periods(None)
-    if len(versions) > 1:
+    if versions:
         known = ((version, periods(version)) for version in versions)
         found = [_at(own, len(own.ends) - 1, version) for version, own in known if len(own.ends)]
     else:
@@ -47,7 +44,6 @@ def possible(
         for origin in reversed(found)  # of two that end alike, the one that was known at the time
         if np.isfinite(np.diff(origin.weekly)).any()
         and np.isfinite(truth.weeks_ending(np.datetime64(origin.date) + WEEK * HORIZONS)).any()
-        and (np.isfinite(origin.weekly[-1]) or not needs_last)
     }
     return [usable[date] for date in sorted(usable)]
 

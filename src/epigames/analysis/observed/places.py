@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from itertools import zip_longest
 from typing import Any, TypeVar
 
 from epigames.analysis.observed.periods import Periods, gathered
@@ -19,6 +20,7 @@ from epigames.scenario.scenario import Scenario
 T = TypeVar("T")
 
 POPULATION = Number(1, 1e11)
+FIGURE = r"\d[-\d]*(?:[.,]\d+)*"
 
 
 class Places:
@@ -75,6 +77,11 @@ class Places:
         found = []
         rows = zip(self.observations, self.series(place, as_of), self._adds_up, strict=True)
         for observation, series, is_sum in rows:
+            if series and series.from_totals and observation.kind == "level":
+                raise InputError(
+                    f"--cumulative would take differences of {observation.name}, which is a level. "
+                    f"Give it apart, with `file` and `column` under observe.{observation.name}."
+                )
             reports = series.reports() if series else []
             found.append(gathered(reports, 7, is_sum, observation.kind == "counts"))
             found[-1].notes[:0] = series.caveats() if series else ()
@@ -85,16 +92,19 @@ class Places:
         alike: dict[str, dict[str, str]] = {}
         for place, notes in by_place.items():
             for note in notes:
-                alike.setdefault(
-                    re.sub(r"[-\d.,]+|above|below|That was.*", "", note), {}
-                ).setdefault(place, note)
+                alike.setdefault(re.sub(f"{FIGURE}|That was.*", "", note), {}).setdefault(
+                    place, note
+                )
         found = [f"observe.{name} has no series, and is left out." for name in self.left_out]
         for holders in alike.values():
             (place, note), *others = holders.items()
             if not self.are_named or [*holders.values()] == [note] * len(self.names):
                 found.append(note)
             else:
-                more = f" Likewise in {', '.join(name for name, _ in others)}." * bool(others)
+                more = (
+                    f" Likewise in {', '.join(_beside(note, *other) for other in others)}."
+                    * bool(others)
+                )
                 found.append(about(f"Place {place}", note) + more)
         return found
 
@@ -138,3 +148,10 @@ class Places:
         if place not in given:
             raise InputError(f"There is no population for {shown(place)}. Add it.")
         return checked(f"The population of {shown(place)}", given[place], POPULATION)
+
+
+def _beside(first: str, place: str, note: str) -> str:
+    """A place, with the figures of its note if they are not those of the `first`."""
+    theirs, own = re.findall(FIGURE, first), re.findall(FIGURE, note)
+    differing = [figure for figure, other in zip_longest(own, theirs) if figure and figure != other]
+    return place + f" ({', '.join(differing[-3:])})" * bool(differing)

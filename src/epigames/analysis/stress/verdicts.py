@@ -151,7 +151,7 @@ def _findings(name: str, metric: str, verdict: str, evidence: Evidence) -> list[
     if astray:
         parts.append(
             f"The fitted run moves away from its data {_cases(astray)}. There the effect is not "
-            "tested: to test it, fit again with that setting."
+            "tested: to test it, fit or track again with that setting."
         )
         if not evidence.counted:
             parts.append("So the verdict rests on the parameter draws alone.")

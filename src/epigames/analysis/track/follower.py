@@ -19,6 +19,7 @@ DOUBT = 2.0
 
 LOST = 4.0
 WEEKS_LOST, WEEKS_REPLAYED = 3, 6
+WEEKS_UNREPORTED = 4  # after which zeros are believed
 COUNTS_PER_MEMBER = 8
 DRAWING, FILTERING, FORECASTING, COUNTING = range(4)
 
@@ -30,6 +31,7 @@ class Belief(NamedTuple):
         surprises: For each observation, by how many deviations its latest values missed their
             predictions, as far back as they were outliers on one side.
         unreported: The observations whose 0 of this week was taken for a missing report.
+        zeros: For how many weeks in a row the first observation has been 0.
         restarted: The data were lost, so that the last weeks were tracked anew from the priors.
     """
 
@@ -37,6 +39,7 @@ class Belief(NamedTuple):
     surprises: tuple[tuple[float, ...], ...]
     unreported: tuple[int, ...] = ()
     failure: Failure = Failure()
+    zeros: int = 0
     restarted: bool = False
 
 
@@ -58,9 +61,9 @@ class Follower:
         self._weeks, self._beliefs, self._setup = weeks, self._beliefs[:same], setup
         for index in range(same, len(weeks)):
             last = self._beliefs[-1] if index else self._afresh(first_day)
-            belief = self._after(passage, last, weeks[index])
+            belief = self._after(passage, last._replace(restarted=False), weeks[index])
             if _is_lost(belief.surprises[0]):
-                belief = self._replayed(passage, weeks[: index + 1])
+                belief = self._replayed(passage, weeks[: index + 1])._replace(zeros=belief.zeros)
             self._beliefs.append(belief)
         return list(self._beliefs)
 
@@ -108,26 +111,26 @@ class Follower:
         return Belief(self.world.drawn(self._rng(DRAWING, day)), ((),) * len(self.world.is_count))
 
     def _replayed(self, passage: Passage, weeks: Sequence[Week]) -> Belief:
-        """From the priors, on the data of the weeks that were lost."""
+        """From the priors, on the data of the weeks that were lost, none of which is doubted."""
         weeks = weeks[-WEEKS_REPLAYED:]
-        belief = self._afresh(weeks[-1].day)
+        belief = self._afresh(weeks[-1].day)._replace(restarted=True)
         for index, week in enumerate(weeks):
             unseen = index < len(weeks) - WEEKS_LOST
             belief = self._after(passage, belief, week._replace(readings=()) if unseen else week)
-        return belief._replace(surprises=((),) * len(belief.surprises), restarted=True)
+        return belief._replace(surprises=((),) * len(belief.surprises))
 
     def _after(self, passage: Passage, belief: Belief, week: Week) -> Belief:
         world, rng, (first_day, kept) = self.world, self._rng(FILTERING, week.day), self._setup
         unknowns = belief.ensemble.unknowns.forgetting(world.table, rng).a_week_on(world.table, rng)
         days = week.day, first_day
         ensemble, failure = world.advanced(passage, belief.ensemble, unknowns, days, kept)
-        belief = Belief(ensemble, belief.surprises, failure=failure)
+        belief = belief._replace(ensemble=ensemble, unreported=(), failure=failure)
         return self._corrected(belief, week.readings, rng) if week.readings else belief
 
     def _corrected(self, belief: Belief, readings: Sequence[Reading], rng: Any) -> Belief:
         """One value at a time. The predictions of the later ones move with the rest."""
         world, ensemble, surprises = self.world, belief.ensemble, list(belief.surprises)
-        numbers, unreported = world.numbers(ensemble.unknowns), []
+        numbers, unreported, zeros = world.numbers(ensemble.unknowns), [], belief.zeros
         predictions = [
             self._scaled(r, world.expected(ensemble.recent, r, numbers[r.series], self.population))
             for r in readings
@@ -140,16 +143,21 @@ class Follower:
             observed = self._scaled(reading, reading.value)
             variance = _variance(numbers[series], predicted)
             surprise = kalman.surprise(predicted, observed, variance)
-            if world.is_count[series] and reading.value == 0 and surprise < -LOST:
+            if series == 0:
+                zeros = zeros + 1 if reading.value == 0 else 0
+            is_doubtful = world.is_count[series] and (series or zeros <= WEEKS_UNREPORTED)
+            if is_doubtful and reading.value == 0 and surprise < -LOST and not belief.restarted:
                 unreported.append(series)
                 continue
             surprises[series] = _continued(surprises[series], surprise)
-            most = DOUBT * max(len(surprises[series]), 1)
+            most = np.inf if belief.restarted else DOUBT * max(len(surprises[series]), 1)
             variance = kalman.doubted(predicted, observed, variance, most)
             members = kalman.updated(members, predicted, observed, variance, noise)
         move = members[:, len(readings) :] - before
         ensemble = ensemble.moved(move, world.is_count, world.keeps_policy)
-        return Belief(ensemble, tuple(surprises), tuple(unreported), belief.failure)
+        return belief._replace(
+            ensemble=ensemble, surprises=tuple(surprises), unreported=tuple(unreported), zeros=zeros
+        )
 
     def _scaled(self, reading: Reading, values: Any) -> Any:
         return np.log1p(values) if self.world.is_count[reading.series] else values

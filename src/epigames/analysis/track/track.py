@@ -1,6 +1,7 @@
 """`track`: an epidemic followed week by week, its forecast, and where it stands today."""
 
 import datetime
+import statistics
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -21,7 +22,7 @@ from epigames.engine.batching import Progress
 from epigames.errors import WARNING, InputError
 from epigames.model.domains import SEED, Count, checked
 from epigames.model.outputs import briefing_of
-from epigames.scenario.placing import moved_to
+from epigames.scenario.placing import known_on, moved_to
 from epigames.scenario.scenario import Scenario, as_scenario
 from epigames.scenario.tracking import TrackTable
 
@@ -44,7 +45,7 @@ def track(
         data: The first observation's series, or several by name. Each may be `read_by_place`.
         population: One number, or one for each place's code.
         forecast: Weeks to forecast the first observation for.
-        as_of: Use the data as they were known on this date, and none dated later.
+        as_of: Use the data as they were known on this date, and no later data, series or change.
 
     Returns:
         Along `date`, the last day of each week, and `quantile` (5, 50 and 95%): `course` by
@@ -64,12 +65,15 @@ def track(
     begins = {
         place: tracker.beginning(scenario, table, own, last) for place, own in periods.items()
     }
-    empty = [place for place, date in begins.items() if date is None or date > last]
-    if empty:
-        where = f" for {', '.join(empty)}" * places.are_named
-        raise InputError(f"No whole week of data{where} lies before {last}. Give more data.")
-    start = min(begins.values())
-    world = World(scenario, table, start, (last - start).days + 7 * weeks + 1)
+    empty = [p for p in places.names if not tracker.has_data(periods[p], begins[p], last)]
+    if empty == places.names:
+        raise InputError(
+            f"No whole week of data lies between day 0 and {last}. Give more, or move `start`."
+        )
+    places.names = [place for place in places.names if place not in empty]
+    start = min(begins[place] for place in places.names)
+    then = known_on(scenario, known) if known else scenario
+    world = World(then, table, start, (last - start).days + 7 * weeks + 1)
     course, notes = Course(world), {}
 
     def one(place: str) -> xr.Dataset:
@@ -96,6 +100,7 @@ def track(
         *tracker.notes(scenario, table),
     ]
     told += ["The reproduction number is not computed for this game."] * (not course.has_number)
+    told += [f"{WARNING}These have no data, and are left out: {', '.join(empty)}."] * bool(empty)
     told += [f"Today is {last}, where the last week of data ends.", today.CAVEAT]
     briefing = briefing_of(scenario.game)
     attributes = results.stamp("track", scenario, notes=told) | {
@@ -109,7 +114,10 @@ def track(
 
 
 def _last_date(places: Sequence[Sequence[Periods]], known: datetime.date | None) -> datetime.date:
-    """The end of the first observation's last period; whole weeks later if others go on."""
+    """The end of the first observation's last period; whole weeks later if others go on.
+
+    Where the places' weeks end on different weekdays, those of most decide.
+    """
 
     def latest(series: Sequence[Periods]) -> list[Any]:
         ends = (one.ends[np.isfinite(one.values)] for one in series)
@@ -120,7 +128,9 @@ def _last_date(places: Sequence[Sequence[Periods]], known: datetime.date | None)
             f"No whole week of data is known{f' on {known}' * bool(known)}. Give more."
         )
     overall = max(latest([one for series in places for one in series]))
-    return (max(firsts) + (overall - max(firsts)) // WEEK * WEEK).item()
+    usual = statistics.mode(end.item().weekday() for end in sorted(firsts, reverse=True))
+    end = max(end for end in firsts if end.item().weekday() == usual)
+    return (end + (overall - end) // WEEK * WEEK).item()
 
 
 def _course(follower: Follower, course: Course, past: tracker.Past) -> xr.Dataset:
@@ -187,5 +197,11 @@ def _data_notes(
             )
         if not (known.ends <= np.datetime64(last)).any():
             own.append(f"{WARNING}No period is known.")
+        elif (
+            periods is series[0]
+            and known.lengths[-1] == 7
+            and known.ends[-1].item().weekday() != last.weekday()
+        ):
+            own.append(f"{WARNING}Its weeks end on another weekday than those of the forecast.")
         notes += [about(observation.name, note) for note in own]
     return notes

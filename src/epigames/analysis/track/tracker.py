@@ -11,9 +11,9 @@ from epigames.analysis.track.follower import Belief, Follower
 from epigames.analysis.track.passage import Passage
 from epigames.analysis.track.weeks import Week, weeks_of
 from epigames.engine.address import Address
-from epigames.errors import WARNING, InputError
+from epigames.errors import WARNING
 from epigames.scenario.scenario import Scenario
-from epigames.scenario.tracking import TrackTable, is_of_the_model, is_of_the_start
+from epigames.scenario.tracking import TrackTable
 
 
 class Past(NamedTuple):
@@ -41,6 +41,15 @@ def beginning(
     return min((date.item() for date in dates), default=None)
 
 
+def has_data(series: Sequence[Periods], begins: Any, last: datetime.date) -> bool:
+    """Whether a period of the first observation is known between the two dates."""
+    known = series[0].only(np.isfinite(series[0].values))
+    inside = (known.ends - known.lengths + 1 >= np.datetime64(begins, "D")) & (
+        known.ends <= np.datetime64(last)
+    )
+    return bool(inside.any())
+
+
 def past(
     follower: Follower, series: Sequence[Periods], begins: Any, date: Any, is_blind: bool
 ) -> Past:
@@ -48,11 +57,6 @@ def past(
     world = follower.world
     first, last = world.day(begins), world.day(date)
     weeks = weeks_of(series, np.datetime64(world.start), first, last)
-    if not any(reading.series == 0 for week in weeks for reading in week.readings):
-        raise InputError(
-            f"No whole period of data lies between day 0, {begins}, and {date}. Give more data, "
-            "or an earlier `start`."
-        )
     passage = world.known_on(last) if is_blind else world.passage
     if drivers := [np.asarray(d.daily) for d in passage.daily.problem.drivers.values()]:
         spans = (slice(max(week.day - 7, 0), week.day + 1) for week in weeks)
@@ -72,11 +76,11 @@ def notes(scenario: Scenario, table: TrackTable) -> list[str]:
         scenario.variants
     )
     for key, prior in table.priors.items():
-        if is_of_the_model(key) and not is_of_the_start(key):
-            value, low, high = scenario.value_at(Address.of(key)), prior.at(0.01), prior.at(0.99)
-            if isinstance(value, float) and not low <= value <= high:
-                found.append(
-                    f"{WARNING}{key} is {value:g}, but its prior in [track], from about {low:.3g} "
-                    f"to {high:.3g}, takes its place. To fix it, remove that prior."
-                )
+        value = scenario.value_at(Address.of(key)) if scenario.was_given(key) else None
+        if value is not None and not np.all((prior.at(0.35) <= value) & (value <= prior.at(0.65))):
+            name = key.removeprefix("parameters.").removeprefix("learning.")
+            found.append(
+                f"{WARNING}The value of {name} is not used, as its prior in [track], around "
+                f"{prior.at(0.5):.3g}, takes its place. To use it, set track.priors.{name}=false."
+            )
     return [*scenario.notes(), *found]

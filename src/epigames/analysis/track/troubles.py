@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Iterator, Sequence
 
-from epigames.analysis.track.follower import DOUBT, WEEKS_LOST
+from epigames.analysis.track.follower import DOUBT, WEEKS_LOST, WEEKS_UNREPORTED
 from epigames.analysis.track.tracker import Past
 from epigames.analysis.track.world import Failure, World
 from epigames.errors import WARNING
@@ -51,6 +51,11 @@ def of_today(world: World, past: Past) -> Iterator[str]:
     ]
     if silent := [*reversed(seen), True].index(True):
         yield f"Weeks since the last usable count of {first}: {silent}. They are predicted."
+    if today.zeros > WEEKS_UNREPORTED:
+        yield (
+            f"Weeks of 0 {first} in a row: {today.zeros}. They are believed, so check that "
+            "reports go on."
+        )
     if sum(seen) < RECENT_WEEKS:
         yield f"Weeks with data: {sum(seen)}. With so few, the priors decide much of the result."
     if any(belief.restarted for belief in past.beliefs[-RECENT_WEEKS:]):

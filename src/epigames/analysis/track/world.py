@@ -13,6 +13,7 @@ from epigames.analysis.track.ensemble import Ensemble
 from epigames.analysis.track.passage import Packed, Passage, Settings
 from epigames.analysis.track.unknowns import Unknowns
 from epigames.analysis.track.weeks import Reading
+from epigames.engine.address import Address
 from epigames.engine.batching import take
 from epigames.errors import InputError, within
 from epigames.model.hooks import Hooks
@@ -53,9 +54,10 @@ class World:
         self._are_flows = [is_flow(self.scenario, o.quantity) for o in table.observations]
 
         middle = {k: float(p.at(0.5)) for k, p in table.priors.items() if is_of_the_model(k)}
+        plain = {key: value for key, value in middle.items() if not Address.of(key).table}
         drifting = {key: [1.0] for key in table.walks if is_of_the_model(key)}
         days_of_changes = [f"change.{n + 1}.day" for n in range(len(self.scenario["change"] or ()))]
-        problem = self.scenario.problem(middle | {"drift": drifting}, [*middle, *days_of_changes])
+        problem = self.scenario.problem(plain | {"drift": drifting}, [*middle, *days_of_changes])
         quantities = tuple(o.quantity for o in table.observations)
         self.passage = Passage(Daily.of(problem, days), quantities)
 

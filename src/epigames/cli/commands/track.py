@@ -1,7 +1,7 @@
 """`epigames track`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -41,8 +41,10 @@ def track(
     from epigames.report.tables.track import shown_track
 
     scenario, observed = request.scenario, reading.by_place(file, observe, by, population)
-    homes = _folders(observed.places)
-    folder = request.folder("track", [*FILES, *(home + name for home in homes for name in TODAY)])
+    homes = dict(zip(observed.places or [""], _folders(observed.places), strict=True))
+    folder = request.folder(
+        "track", [*FILES, *(home + name for home in homes.values() for name in TODAY)]
+    )
     hub = submission.hub(
         lambda: first_observed(scenario, observed.data, "track"), observed.places, forecast
     )
@@ -74,12 +76,13 @@ def _folders(places: Sequence[str]) -> list[str]:
     return [f"places/{name}/" for name in names.values()] or [""]
 
 
-def _todays(result: "Dataset", homes: Sequence[str]) -> dict[str, str]:
+def _todays(result: "Dataset", homes: Mapping[str, str]) -> dict[str, str]:
     from epigames.analysis.track.today import centres_and_draws
     from epigames.scenario import posterior
 
+    places = result.place.values.tolist() if "place" in result.dims else [""]
     return {
-        home + name: text
-        for home, today in zip(homes, centres_and_draws(result), strict=True)
+        homes[place] + name: text
+        for place, today in zip(places, centres_and_draws(result), strict=True)
         for name, text in posterior.files(TODAY[0], *today).items()
     }

@@ -15,19 +15,19 @@ from epigames.data.files.batches import Rows
 from epigames.data.files.table import open_table
 from epigames.data.series.account import Account
 from epigames.data.series.entries import SeveralSeries
-from epigames.data.series.layout import NO_ROWS, Layout, find_layout
+from epigames.data.series.layout import NO_ROWS, Layout, find_layout, is_dated
 from epigames.data.series.options import TableOptions
-from epigames.data.series.reading import as_date, checked_options, name_of, selected
+from epigames.data.series.reading import NoValues, as_date, checked_options, name_of, selected
 from epigames.data.series.selection import Selection
 from epigames.data.series.series import Series
-from epigames.data.series.vocabulary import VERSION, names_version
+from epigames.data.series.vocabulary import VERSION, names_time, names_version
 from epigames.errors import InputError, shown, within
 
 ONLY = ""
 """The name of the place in a table that has just one."""
 
 Version: TypeAlias = datetime.date | None
-Source: TypeAlias = Series | Callable[[], Series]
+Source: TypeAlias = Series | Callable[[], Series | None]
 
 
 class SeriesByPlace:
@@ -61,7 +61,7 @@ class SeriesByPlace:
         return list(self._sources[place])
 
     def series(self, place: str, as_of: Version = None) -> Series | None:
-        """As it was known on a date, or else in its newest version. None if there was none yet."""
+        """As it was known on a date, or else in its newest version. None if it had no values."""
         known = [v for v in self._sources.get(place, ()) if not (v and as_of) or v <= as_of]
         if not known:
             return None
@@ -107,12 +107,14 @@ def read_by_place(
                 raise InputError(f"Line {rows.lines[0]} has no {name}. Fill it in on every row.")
         date_of = _version_dates({cells[-1] for cells in parts}, asked) if version else {}
 
-    def read(cells: tuple[str, ...]) -> Series:
+    def read(cells: tuple[str, ...]) -> Series | None:
         own = dict(zip(keys, cells, strict=True))
         with within(", ".join([str(path), *(f"{name} {cell}" for name, cell in own.items())])):
             selection = Selection(table, layout, where | own, parts[cells])
-            with _offering_by(by):
+            # One empty place is no reason to refuse the others.
+            with _offering_by(by), contextlib.suppress(*[NoValues] * bool(by)):
                 return selected(selection, table, layout, asked, copy.deepcopy(account))
+        return None
 
     found: dict[str, dict[Version, tuple[str, ...]]] = {}
     for cells in parts:
@@ -145,8 +147,15 @@ def _version_column(layout: Layout, asked: TableOptions, selection: Selection) -
         *selection.wanted,
         *([header.position(asked.date_column)] if asked.date_column else []),
     }
-    names = (header.name(i) for i in range(len(header)) if i not in taken)
-    return next((n for n in names if names_version(n)), None)
+    found = [i for i in range(len(header)) if i not in taken and names_version(header.name(i))]
+    if not found:
+        return None
+    rest = [i for i in range(len(header)) if i != found[0]]
+    is_dated_otherwise = layout.across or any(
+        names_time(header.name(i)) or any(is_dated(row[i]) for row in selection.sample())
+        for i in rest
+    )
+    return header.name(found[0]) if is_dated_otherwise else None
 
 
 def _is_data(rows: Rows) -> bool:

@@ -37,6 +37,10 @@ LONGEST_SPAN = 200_000
 Found = dict[datetime.date, float | None]
 
 
+class NoValues(InputError):
+    """Every value of a series is missing."""
+
+
 def read_series(
     path: str | os.PathLike[str],
     column: str | None = None,
@@ -126,7 +130,7 @@ def _check(found: Found, cells: list[tuple[int, str]], notes: list[str]) -> None
     if all(value is None for value in found.values()):
         if formulas:
             raise InputError(f"Its values are formulas that were never calculated. {remedy}")
-        raise InputError("All its values are missing. Pick another --column or --where.")
+        raise NoValues("All its values are missing. Pick another --column or --where.")
     if formulas:
         notes.append(
             f"Warning: formulas that were never calculated read as missing "
