@@ -72,7 +72,7 @@ def test_todays_draws_are_the_forecast(name, tmp_path):
         fourth_week, forecast, rtol=2e-3, atol=4 * forecast[-1].item() ** 0.5
     )
     centre = CROWD * -both.total_infections.diff("run").item()
-    assert forecast[0] <= centre <= forecast[-1]
+    assert 0.999 * forecast[1] <= centre <= 1.001 * forecast[-2]
 
 
 @pytest.fixture
@@ -179,4 +179,11 @@ def test_the_influenza_template_needs_only_a_table_and_a_population():
     assert (result.forecast.sel(level=0.01) <= wave[22:]).all()
     assert (wave[22:] <= result.forecast.sel(level=0.99)).all()
     assert result.course.sel(quantity="reproduction_number", quantile=0.5)[-1] < 1
-    assert eg.today_scenario(result)["strata"]["sizes"].tolist() == [5e6]
+
+    rising = eg.track(
+        "flu-admissions", weekly(wave[:12], datetime.date(2025, 10, 5)), population=5e6
+    )
+    today = eg.today_scenario(rising)
+    assert today["strata"]["sizes"].tolist() == [5e6]
+    central = 5e6 * eg.simulate(today).admissions.values[1:29].reshape(4, 7).sum(1)
+    np.testing.assert_allclose(central, rising.forecast.sel(level=0.5), rtol=0.12)

@@ -46,6 +46,23 @@ class Ensemble(NamedTuple):
             np.where(is_count[:, None], self.recent * _exp(recent), self.recent + recent),
         )
 
+    def average(self) -> "Ensemble":
+        """As one member. Shares and choices have their geometric means, with the usual totals."""
+
+        def mean(rows: np.ndarray) -> np.ndarray:
+            return rows.mean(0, keepdims=True)
+
+        def geometric(masses: np.ndarray, axis: int) -> np.ndarray:
+            return _tilted(mean(masses), mean(_log(masses)) - _log(mean(masses)), axis)
+
+        return Ensemble(
+            geometric(self.shares, 1),
+            None if self.estimate is None else geometric(self.estimate, 1),
+            geometric(self.policy, -1),
+            Unknowns(*map(mean, self.unknowns)),
+            mean(self.recent),
+        )
+
     def _masses(self) -> list[np.ndarray]:
         return [x for x in (self.policy, self.shares, self.estimate) if x is not None]
 

@@ -1,7 +1,7 @@
 """The filter: one place's ensemble, corrected by each week's data, and its forecasts."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,21 +69,27 @@ class Follower:
 
     def drifting(self, unknowns: Unknowns, day: int) -> Iterator[Unknowns]:
         """Those of each week after this day."""
-        rng = self._rng(FORECASTING, day)
-        while True:
-            yield (unknowns := unknowns.a_week_on(self.world.table, rng))
+        return unknowns.onwards(self.world.table, self._rng(FORECASTING, day))
+
+    def ahead(
+        self, passage: Passage, ensemble: Ensemble, day: int, future: Iterable[Unknowns]
+    ) -> Iterator[tuple[Ensemble, Failure]]:
+        """After each week that follows this day, without data."""
+        first_day, kept = self._setup
+        for last_day, unknowns in zip(itertools.count(day + 7, 7), future):
+            days = last_day, first_day
+            ensemble, failure = self.world.advanced(passage, ensemble, unknowns, days, kept)
+            yield ensemble, failure
 
     def forecast(
         self, passage: Passage, belief: Belief, day: int, weeks: int
     ) -> tuple[np.ndarray, Failure]:
         """The first observation's quantiles along (horizon, level), and all members that failed."""
-        (first_day, kept), ensemble, failed, found = self._setup, belief.ensemble, Failure(), []
-        future = itertools.islice(self.drifting(ensemble.unknowns, day), weeks)
-        for last_day, unknowns in zip(itertools.count(day + 7, 7), future):
-            days = last_day, first_day
-            ensemble, failure = self.world.advanced(passage, ensemble, unknowns, days, kept)
+        future = itertools.islice(self.drifting(belief.ensemble.unknowns, day), weeks)
+        failed, found = Failure(), list[np.ndarray]()
+        for ensemble, failure in self.ahead(passage, belief.ensemble, day, future):
             failed = Failure(failed.members + failure.members, failed.reason or failure.reason)
-            found.append(self._quantiles(ensemble, last_day))
+            found.append(self._quantiles(ensemble, day + 7 * (len(found) + 1)))
         return np.array(found), failed
 
     def expected(self, ensemble: Ensemble, series: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from epigames.analysis.track.passage import Packed
 from epigames.analysis.track.unknowns import Unknowns
 from epigames.analysis.track.world import World
 from epigames.analysis.uncertainty import ARRAYS
-from epigames.engine.batching import compiled
+from epigames.engine.batching import compiled, concatenated
 from epigames.engine.problem import Problem
 from epigames.errors import InputError, unknown
 from epigames.model.game import Game
@@ -35,18 +35,16 @@ CAVEAT = (
 )
 
 
-def entries(world: World, ensemble: Ensemble, future: Iterable[Unknowns]) -> dict[str, np.ndarray]:
+def entries(
+    world: World, centre: Ensemble, ensemble: Ensemble, future: Iterable[Unknowns]
+) -> dict[str, np.ndarray]:
     """By a scenario's keys, with a row for the centre and then one for each member."""
-    weeks = [ensemble.unknowns, *itertools.islice(future, WEEKS_OF_DRIFT)]
-    centred = [Unknowns(*(np.vstack([x.mean(0), x]) for x in week)) for week in weeks]
-    settings = world.settings(*centred)
+    both = concatenated([centre, ensemble])
+    later = zip(centre.unknowns.onwards(world.table, None), future, strict=False)
+    weeks = (concatenated(list(pair)) for pair in itertools.islice(later, WEEKS_OF_DRIFT))
+    settings = world.settings(both.unknowns, *weeks)
     values = {k: x for k, x in settings.values.items() if not is_of_the_start(k)}
-    shares, estimate, policy = ensemble[:3]
-    states = Packed(
-        _with_centre(shares, 0),
-        None if estimate is None else _with_centre(estimate, 0),
-        _with_centre(policy, -1),
-    )
+    states = jax.tree.map(lambda masses: np.maximum(masses, 0), Packed(*both[:3]))
     start = jax.device_get(_as_start(world.passage.daily.problem, values, states))
     found = values | start | keyed("drift", jax.tree.map(_rounded, settings.factors))
     return {key: np.reshape(x, (len(x), -1)) for key, x in found.items()}
@@ -129,14 +127,6 @@ def _policy_rows(game: Game, policy: Mapping[str, np.ndarray]) -> dict[str, Any]
 def _rounded(factors: np.ndarray) -> np.ndarray:
     scale = 10.0 ** (DIGITS - 1 - np.floor(np.log10(factors)))
     return np.round(factors * scale) / scale
-
-
-def _with_centre(masses: np.ndarray, axis: int) -> np.ndarray:
-    """The geometric mean, with the usual total along a member's `axis`, and then the members."""
-    centre = np.exp(np.log(np.maximum(masses, TINY)).mean(0)) * (masses.max(0) > 0)
-    total = masses.mean(0).sum(axis, keepdims=True)
-    centre *= total / np.maximum(centre.sum(axis, keepdims=True), 1e-300)
-    return np.concatenate([centre[None], np.maximum(masses, 0)])
 
 
 @compiled

@@ -13,7 +13,7 @@ from epigames.analysis.observed.counts import QUANTILES
 from epigames.analysis.observed.periods import WEEK, Periods
 from epigames.analysis.observed.places import Places
 from epigames.analysis.observed.sources import Data, about, adds_up, check_forecastable
-from epigames.analysis.track import today, tracker, troubles
+from epigames.analysis.track import centre, today, tracker, troubles
 from epigames.analysis.track.course import BANDS, Course
 from epigames.analysis.track.follower import Follower
 from epigames.analysis.track.world import World
@@ -73,7 +73,7 @@ def track(
     places.names = [place for place in places.names if place not in empty]
     start = min(begins[place] for place in places.names)
     then = known_on(scenario, known) if known else scenario
-    world = World(then, table, start, (last - start).days + 7 * weeks + 1)
+    world = World(then, table, start, (last - start).days + 7 * max(weeks, centre.WEEKS) + 1)
     course, notes = Course(world), {}
 
     def one(place: str) -> xr.Dataset:
@@ -174,9 +174,10 @@ def _forecast(follower: Follower, past: tracker.Past, weeks: int) -> tuple[xr.Da
 
 
 def _today(follower: Follower, past: tracker.Past) -> xr.Dataset:
-    ensemble = past.beliefs[-1].ensemble
-    future = follower.drifting(ensemble.unknowns, past.weeks[-1].day)
-    entries = today.entries(follower.world, ensemble, future)
+    ensemble, day = past.beliefs[-1].ensemble, past.weeks[-1].day
+    middle = centre.centre(follower, past.passage, ensemble, day)
+    future = follower.drifting(ensemble.unknowns, day)
+    entries = today.entries(follower.world, middle, ensemble, future)
     keys = [key for key, rows in entries.items() for _ in rows.T]
     rows = ("member", "column"), np.hstack(list(entries.values()))
     return xr.Dataset({"ensemble": rows}, {"entry": ("column", keys)})

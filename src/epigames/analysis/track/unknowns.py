@@ -1,6 +1,7 @@
 """The numbers in which members differ: draws of the priors, and the factors that drift."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -37,13 +38,19 @@ class Unknowns(NamedTuple):
         usual_trend = walk.trend / math.sqrt(1 - TREND_KEPT**2)
         return cls(scores, np.log(walk.around) + walk.spread * levels, usual_trend * trends)
 
-    def a_week_on(self, table: TrackTable, rng: np.random.Generator) -> "Unknowns":
-        """One step of each `Walk`."""
-        walk = _walks(table)
-        steps, turns = np.hsplit(standard_noise(rng, table.members, 2 * len(table.walks)), 2)
+    def a_week_on(self, table: TrackTable, rng: np.random.Generator | None) -> "Unknowns":
+        """One step of each `Walk`; without `rng`, the expected one."""
+        walk, shape = _walks(table), (len(self.levels), 2 * len(table.walks))
+        steps, turns = np.hsplit(standard_noise(rng, *shape) if rng else np.zeros(shape), 2)
         trends = TREND_KEPT * self.trends + walk.trend * turns
         pull = walk.reversion * (np.log(walk.around) - self.levels)
         return self._replace(levels=self.levels + pull + trends + walk.step * steps, trends=trends)
+
+    def onwards(self, table: TrackTable, rng: np.random.Generator | None) -> Iterator["Unknowns"]:
+        """Those of each later week."""
+        unknowns = self
+        while True:
+            yield (unknowns := unknowns.a_week_on(table, rng))
 
     def forgetting(self, table: TrackTable, rng: np.random.Generator) -> "Unknowns":
         """z ← ρ·z + √(1 − ρ²)·ε, which leaves a prior as it is, and leads back to it.
