@@ -24,6 +24,11 @@ class Periods(NamedTuple):
     values: np.ndarray
     notes: list[str]
 
+    @property
+    def starts(self) -> np.ndarray:
+        """The first date of each."""
+        return self.ends - self.lengths + 1
+
     def only(self, kept: np.ndarray | slice) -> "Periods":
         return Periods(self.ends[kept], self.lengths[kept], self.values[kept], self.notes)
 

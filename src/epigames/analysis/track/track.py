@@ -189,7 +189,7 @@ def _data_notes(
     notes = []
     for observation, periods in zip(world.table.observations, series, strict=True):
         known, own = periods.only(np.isfinite(periods.values)), list(periods.notes)
-        early = known.values[known.ends - known.lengths + 1 < np.datetime64(begins)]
+        early = known.values[known.starts < np.datetime64(begins)]
         if early.size:
             matters = bool(observation.kind == "counts" and early.any())
             own.append(

@@ -37,16 +37,14 @@ def beginning(
     pairs = zip(table.observations, known, strict=True)
     counted = [p.only(p.values > 0) for observation, p in pairs if observation.kind == "counts"]
     firsts = [p for p in counted if len(p.ends)] or [p for p in known[:1] if len(p.ends)]
-    dates = (p.ends[0] - p.lengths[0] + 1 - (table.lead or 0) for p in firsts)
+    dates = (p.starts[0] - (table.lead or 0) for p in firsts)
     return min((date.item() for date in dates), default=None)
 
 
 def has_data(series: Sequence[Periods], begins: Any, last: datetime.date) -> bool:
     """Whether a period of the first observation is known between the two dates."""
     known = series[0].only(np.isfinite(series[0].values))
-    inside = (known.ends - known.lengths + 1 >= np.datetime64(begins, "D")) & (
-        known.ends <= np.datetime64(last)
-    )
+    inside = (known.starts >= np.datetime64(begins, "D")) & (known.ends <= np.datetime64(last))
     return bool(inside.any())
 
 
