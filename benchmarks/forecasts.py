@@ -1,9 +1,10 @@
 """The templates of `track` on published data: `python -m benchmarks.forecasts FOLDER [PART ...]`.
 
-The folder holds the files that docs/explanation/forecast-skill.md lists. All take about 15 minutes.
+The folder holds the files that docs/explanation/forecast-skill.md lists. All take about 20 minutes.
 """
 
 import datetime
+import itertools
 import sys
 import time
 from pathlib import Path
@@ -19,6 +20,10 @@ from epigames.scenario.tracking import TrackTable
 
 SEEDS = (0, 1)
 NEW_YORK_CITY = 8_336_817
+REGIONS = {  # millions of people, roughly. The settings of `in_hospital` were tried on six others.
+    "Abruzzo": 1.3, "Calabria": 1.9, "Emilia-Romagna": 4.5, "Friuli Venezia Giulia": 1.2,
+    "Liguria": 1.5, "Marche": 1.5, "Puglia": 4.0, "Sardegna": 1.6, "Sicilia": 4.9, "Umbria": 0.9,
+}  # fmt: skip
 
 
 def _report(title: str, result: xr.Dataset) -> None:
@@ -134,6 +139,38 @@ def new_york_in_2020(folder: Path) -> None:
             print(f"immune with {edits}:", course.sel(quantity="immune")[-1].values.round(2))
 
 
+def hospitals(folder: Path) -> None:
+    """The patients that a brief expects, against those that Italian regions went on to report."""
+    file, by = folder / "italy-regions-2020.csv", "denominazione_regione"
+    columns = {
+        "deaths": "deceduti",
+        "cases": "nuovi_positivi",
+        "in_hospital": "totale_ospedalizzati",
+    }
+    every = {
+        k: eg.read_by_place(file, c, by=by, cumulative=k == "deaths") for k, c in columns.items()
+    }
+    data = {k: eg.SeriesByPlace({r: x.series(r) for r in REGIONS}) for k, x in every.items()}
+    people = {region: 1e6 * millions for region, millions in REGIONS.items()}
+    origins = [datetime.date(2020, 10, 17) + datetime.timedelta(14 * n) for n in range(4)]
+    for seed, names in itertools.product(SEEDS, (["deaths", "cases"], list(data))):
+        own, rows = {name: data[name] for name in names}, []
+        for origin in origins:
+            tracked = eg.track("covid-deaths", own, population=people, as_of=origin, seed=seed)
+            for region in REGIONS:
+                bands = eg.compare(eg.today_scenario(tracked, region)).in_hospital_band[0]
+                reported = data["in_hospital"].series(region)
+                for days in (0, 14, 28):
+                    low, median, high = people[region] * bands.sel(time=days).values
+                    truth = reported.values[reported.dates.index(origin + datetime.timedelta(days))]
+                    rows.append((days, abs(median / truth - 1), low <= truth <= high))
+        found = pd.DataFrame(rows, columns=["days", "error", "held"]).groupby("days").mean()
+        span = {"origins": "all", "first_origin": origins[0], "last_origin": origins[-1]}
+        past = eg.backtest("covid-deaths", own, population=people, seed=seed, **span)
+        deaths = scores.summary(past).to_dataframe().round(3)[:1]
+        print(f"seed {seed}, {', '.join(names)}", found.round(2), deaths, sep="\n", flush=True)
+
+
 def growth(folder: Path) -> None:
     """The time of `track` by places and weeks, relative to that of 13 places and 60 weeks."""
     data, people = _states(folder)
@@ -214,9 +251,7 @@ def _world(
 
 
 if __name__ == "__main__":
-    parts = {
-        f.__name__: f
-        for f in (europe, deaths_alone, influenza, new_york, new_york_in_2020, growth, hidden_truth)
-    }
+    measured = (europe, deaths_alone, influenza, new_york, new_york_in_2020, hospitals)
+    parts = {f.__name__: f for f in (*measured, growth, hidden_truth)}
     for chosen in sys.argv[2:] or parts:
         parts[chosen](Path(sys.argv[1]))

@@ -67,6 +67,11 @@ WARNING = "Warning: "
 """What a note starts with if it changes the answer. The terminal always prints those."""
 
 
+def about(name: str, note: str) -> str:
+    """A note under the name of what it is about. A warning stays one."""
+    return f"{WARNING * note.startswith(WARNING)}{name}: {note.removeprefix(WARNING)}"
+
+
 def warnings_apart(notes: Iterable[str]) -> tuple[list[str], list[str]]:
     """The warnings, and the routine notes."""
     notes = list(notes)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 from epigames.cli import terminal
 from epigames.cli.options import valued
 from epigames.data.series.options import WHERE, TableOptions
-from epigames.errors import WARNING, InputError, shown, within
+from epigames.errors import WARNING, InputError, about, shown, unknown, within
 from epigames.scenario.reading import split_assignment
 
 if TYPE_CHECKING:
@@ -29,7 +29,32 @@ Observe = Annotated[
     list[str] | None,
     valued("--observe", "NAME=COLUMN", "An observation's column of --data. May be repeated."),
 ]
+Totals = Annotated[
+    list[str] | None,
+    valued("--total", "COLUMN", "This column of --observe is a running total. May be repeated."),
+]
 Effort = Annotated[float, valued("--effort", "FACTOR", "Scales the length of the sampling.")]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The table of what was observed, and which of its columns holds what."""
+
+    file: DataFile = None
+    observe: Observe = None
+    totals: Totals = None
+
+    def by_name(self) -> dict[str, str]:
+        """Each observation's column."""
+        observe = self.observe or ()
+        found = dict(split_assignment(text, "--observe", "NAME=COLUMN") for text in observe)
+        if len(found) < len(observe):
+            raise InputError("--observe names an observation twice. Give each one column.")
+        for column in set(self.totals or ()) - set(found.values()):
+            if not found:
+                raise InputError("--total goes with --observe. For one column, give --cumulative.")
+            raise unknown("column of --observe in --total:", column, found.values())
+        return found
 
 
 @dataclass(frozen=True)
@@ -41,25 +66,21 @@ class Reading(TableOptions):
 
         return read_series(file, **self._settings())
 
-    def observed(self, file: Path | None, observe: list[str] | None) -> tuple[Any, list[str]]:
+    def observed(self, columns: Columns) -> tuple[Any, list[str]]:
         """The series that --data names, if it does, and the notes on them, which it has printed."""
-        data = self._each(file, observe, Reading.series)
-        return data, _printed(_listed(data))
+        data = self._each(columns, Reading.series)
+        return data, _printed(_named(data))
 
-    def by_place(
-        self, file: Path | None, observe: list[str] | None, by: str | None, population: str
-    ) -> "Observed":
+    def by_place(self, columns: Columns, by: str | None, population: str) -> "Observed":
         from epigames.data.series.by_place import read_by_place
 
-        if by and file is None:
+        if by and columns.file is None:
             raise InputError("Options such as --by apply to --data. Give that too.")
-        data = self._each(
-            file, observe, lambda own, path: read_by_place(path, by=by, **own._settings())
-        )
-        every: list[SeriesByPlace] = _listed(data)
-        places = every[0].places if by else []
+        data = self._each(columns, lambda own, path: read_by_place(path, by=by, **own._settings()))
+        every: dict[str, SeriesByPlace] = _named(data)
+        places = next(iter(every.values())).places if by else []
         # Of many places, the result tells what matters of each.
-        said = [] if by else _printed([one.series(one.places[0]) for one in every])
+        said = [] if by else _printed({name: x.series(x.places[0]) for name, x in every.items()})
         return Observed(data, _population(population, by, places, self.decimal), places, said)
 
     def _settings(self) -> dict[str, Any]:
@@ -71,10 +92,9 @@ class Reading(TableOptions):
             raise InputError("--where names a column twice. Give each column one value.")
         return {**dataclasses.asdict(self), "where": dict(conditions)}
 
-    def _each(
-        self, file: Path | None, observe: list[str] | None, read: Callable[["Reading", Path], Any]
-    ) -> Any:
+    def _each(self, columns: Columns, read: Callable[["Reading", Path], Any]) -> Any:
         """What `read` gives: for each observation by name, or else once."""
+        file, observe, totals = columns.file, columns.by_name(), columns.totals or ()
         if file is None:
             if observe or any(dataclasses.astuple(self)):
                 option = "--observe" if observe else "--column"
@@ -82,13 +102,15 @@ class Reading(TableOptions):
             return None
         if observe and self.column:
             raise InputError("--observe names its own columns. Leave out --column.")
-        columns = dict(split_assignment(text, "--observe", "NAME=COLUMN") for text in observe or ())
-        if len(columns) < len(observe or ()):
-            raise InputError("--observe names an observation twice. Give each one column.")
+        if totals and self.cumulative:
+            raise InputError("--cumulative is for all columns, and --total for some. Give one.")
         named = {}
-        for name, column in columns.items():
+        for name, column in observe.items():
+            is_total = self.cumulative or column in totals
             with within(f"--observe {name}"):
-                named[name] = read(dataclasses.replace(self, column=column), file)
+                named[name] = read(
+                    dataclasses.replace(self, column=column, cumulative=is_total), file
+                )
         return named or read(self, file)
 
 
@@ -101,15 +123,25 @@ class Observed(NamedTuple):
     said: list[str]
 
 
-def _listed(data: Any) -> list[Any]:
-    return list(data.values()) if isinstance(data, dict) else [data] * (data is not None)
+def _named(data: Any) -> dict[str, Any]:
+    if isinstance(data, dict):
+        return data
+    return {} if data is None else {"": data}
 
 
-def _printed(every: list[Any]) -> list[str]:
-    notes = list(dict.fromkeys(note for series in every for note in series.notes))
+def _printed(every: dict[str, Any]) -> list[str]:
+    """A note that holds for some observations only says for which."""
+    holders: dict[str, list[str]] = {}
+    for name, series in every.items():
+        for note in dict.fromkeys(series.notes):
+            holders.setdefault(note, []).append(name)
+    notes = (
+        note if len(names) == len(every) else about(" and ".join(names), note)
+        for note, names in holders.items()
+    )
     terminal.print_notes("\n".join(notes))
     # An analysis repeats a warning with the observation's name after the prefix.
-    return [note.removeprefix(WARNING) for note in notes]
+    return [note.removeprefix(WARNING) for note in holders]
 
 
 def _population(text: str, by: str | None, places: list[str], decimal: str | None) -> Any:

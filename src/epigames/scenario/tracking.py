@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from epigames.engine.address import Address
 from epigames.errors import InputError, shown, within
-from epigames.model.domains import POSITIVE, PROBABILITY, Count, Number, checked
+from epigames.model.domains import POSITIVE, PROBABILITY, Choice, Count, Number, checked
 from epigames.scenario import by_stratum
 from epigames.scenario.drift import drifting_key
 from epigames.scenario.fitting import free_number, leaves
@@ -64,6 +64,7 @@ class TrackTable:
     Attributes:
         lead: The days by which the run precedes the data. None leaves that to `start`.
         memory: The weeks over which what the data said of a prior fades.
+        only_with: By the key of a walk, the observation without which it is left out.
     """
 
     observations: tuple[Observation, ...]
@@ -72,6 +73,7 @@ class TrackTable:
     lead: int | None
     members: int
     memory: float
+    only_with: Mapping[str, str]
 
     @classmethod
     def of(cls, scenario: Scenario) -> "TrackTable":
@@ -92,7 +94,8 @@ class TrackTable:
                 Observation.of(name, entry, OBSERVING, priors) for name, entry in observed.items()
             )
             listed = dotted(_table(given.get("drift", {}), "drift"), _is_a_walk)
-            walks = {_drifting(scenario, k, observations): _walk(k, v) for k, v in listed.items()}
+            keys = {name: _drifting(scenario, name, observations) for name in listed}
+            walks = {keys[name]: _walk(name, entry, observed) for name, entry in listed.items()}
             if not walks:
                 raise InputError("Nothing drifts. Give [track.drift] NAME = { step = 0.1 }.")
             return cls(
@@ -102,16 +105,18 @@ class TrackTable:
                 checked("lead", given["lead"], Count(0, 1000)) if "lead" in given else None,
                 checked("members", given.get("members", 256), Count(20, 10_000)),
                 checked("memory", given.get("memory", 26), Number(1, unlimited=True)),
+                {keys[name]: e["only_with"] for name, e in listed.items() if "only_with" in e},
             )
 
     def observing(self, names: Collection[str]) -> "TrackTable":
         """With these observations alone, and without the numbers of the others."""
         others = [o for o in self.observations if o.name not in names]
         theirs = {o.key(number) for o in others for number in OBSERVING[o.kind]}
+        idle = theirs | {key for key, name in self.only_with.items() if name not in names}
         return replace(
             self,
             observations=tuple(o for o in self.observations if o.name in names),
-            walks={key: walk for key, walk in self.walks.items() if key not in theirs},
+            walks={key: walk for key, walk in self.walks.items() if key not in idle},
             priors={key: prior for key, prior in self.priors.items() if key not in theirs},
         )
 
@@ -155,9 +160,11 @@ def _drifting(scenario: Scenario, name: str, observations: tuple[Observation, ..
     return name
 
 
-def _walk(name: str, entry: Any) -> Walk:
+def _walk(name: str, entry: Any, observed: Collection[str]) -> Walk:
     with within(f"drift.{name}"):
         if not isinstance(entry, Mapping) or "step" not in entry:
             raise InputError("Give its weekly `step`, as { step = 0.1 }.")
-        check_keys(entry, WALKING)
-        return Walk(**{key: checked(key, x, WALKING[key]) for key, x in entry.items()})
+        check_keys(entry, (*WALKING, "only_with"))
+        if "only_with" in entry:
+            checked("only_with", entry["only_with"], Choice(tuple(observed)))
+        return Walk(**{k: checked(k, x, WALKING[k]) for k, x in entry.items() if k in WALKING})

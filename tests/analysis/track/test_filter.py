@@ -106,7 +106,7 @@ def test_later_data_alter_no_earlier_week():
     xr.testing.assert_equal(whole.course[:, :24], cut.course[:, :24])
     as_of = tracked(COUNTS, as_of=SUNDAY + datetime.timedelta(25 * 7 + 3))
     xr.testing.assert_equal(as_of.forecast, cut.forecast)
-    assert "Warning" not in whole.notes
+    assert all("turns down" in note for note in whole.notes.splitlines() if "Warning" in note)
 
 
 def test_a_place_does_not_depend_on_the_others():

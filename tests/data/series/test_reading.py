@@ -176,3 +176,9 @@ def test_the_command(cli, tmp_path):
     document = cli("data", "t.csv", "--from", "2020-03-12", "--json").json
     assert (document["dates"][0], document["values"]) == ("2020-03-12", [15678, None, 77])
     assert "The dates are in 'date'." in document["notes"]
+
+
+def test_a_dropped_footnote_mark_is_told(read_table):
+    series = read_table("date,cases\n2024-03-01,5\n2024-03-02,*\n2024-03-03,198*\n")
+    assert series.values == (5, None, 198)
+    assert "Footnote marks were dropped, as in '198*': 1." in series.caveats()

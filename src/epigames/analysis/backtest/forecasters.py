@@ -19,13 +19,13 @@ from epigames.analysis.fit.sampler.inference import RUNS
 from epigames.analysis.observed.counts import QUANTILES
 from epigames.analysis.observed.periods import Periods
 from epigames.analysis.observed.places import Places
-from epigames.analysis.observed.sources import about, check_forecastable
+from epigames.analysis.observed.sources import check_forecastable
 from epigames.analysis.track import tracker, troubles
 from epigames.analysis.track.follower import Follower
 from epigames.analysis.track.world import World
 from epigames.data.series.by_place import Version
 from epigames.engine.batching import Progress
-from epigames.errors import WARNING, InputError
+from epigames.errors import WARNING, InputError, about
 from epigames.scenario.fitting import FitTable
 from epigames.scenario.scenario import Scenario
 from epigames.scenario.tracking import TrackTable

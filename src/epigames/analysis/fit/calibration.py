@@ -12,7 +12,6 @@ from epigames.analysis.fit.observing import Observer, Setup, recorded, scored
 from epigames.analysis.observed.daily import Daily
 from epigames.analysis.observed.periods import Periods, Report, gathered, onset
 from epigames.analysis.observed.sources import (
-    about,
     adds_up,
     check_quantity,
     is_flow,
@@ -24,7 +23,7 @@ from epigames.engine.address import is_a_day
 from epigames.engine.batching import take
 from epigames.engine.engines import Runs
 from epigames.engine.loop import Legs
-from epigames.errors import WARNING, InputError, within
+from epigames.errors import WARNING, InputError, about, within
 from epigames.scenario.fitting import FitTable
 from epigames.scenario.observations import Observation
 from epigames.scenario.scenario import Scenario

@@ -11,7 +11,8 @@ from epigames.data.series.periods import Period
 from epigames.errors import WARNING
 
 SATURDAY = 5
-WEEK = np.timedelta64(7, "D")
+DAY = np.timedelta64(1, "D")
+WEEK = 7 * DAY
 
 Report: TypeAlias = tuple[Period, float | None]
 
@@ -27,7 +28,7 @@ class Periods(NamedTuple):
     @property
     def starts(self) -> np.ndarray:
         """The first date of each."""
-        return self.ends - self.lengths + 1
+        return self.ends - DAY * (self.lengths - 1)
 
     def only(self, kept: np.ndarray | slice) -> "Periods":
         return Periods(self.ends[kept], self.lengths[kept], self.values[kept], self.notes)

@@ -7,11 +7,11 @@ from itertools import zip_longest
 from typing import Any, TypeVar
 
 from epigames.analysis.observed.periods import Periods, gathered
-from epigames.analysis.observed.sources import about, adds_up, sources
+from epigames.analysis.observed.sources import adds_up, is_never_a_total, sources
 from epigames.data.series.by_place import ONLY, SeriesByPlace, Version
 from epigames.data.series.series import Series
 from epigames.engine.batching import Pool, Progress, cores
-from epigames.errors import InputError, shown, within
+from epigames.errors import InputError, about, shown, within
 from epigames.model.domains import Number, checked
 from epigames.scenario.observations import Observation
 from epigames.scenario.scenario import Scenario
@@ -42,6 +42,7 @@ class Places:
         self.observations = [o for o in observations if o.name in found]
         self.left_out = [o.name for o in observations if o.name not in found]
         self._adds_up = [adds_up(scenario, o) for o in self.observations]
+        self._levels = {o.name for o in self.observations if is_never_a_total(scenario, o)}
         self._data = [
             SeriesByPlace({ONLY: one}, one.name) if isinstance(one, Series) else one
             for one in found.values()
@@ -76,10 +77,10 @@ class Places:
         found = []
         rows = zip(self.observations, self.series(place, as_of), self._adds_up, strict=True)
         for observation, series, is_sum in rows:
-            if series and series.from_totals and observation.kind == "level":
+            if series and series.from_totals and observation.name in self._levels:
                 raise InputError(
-                    f"--cumulative would take differences of {observation.name}, which is a level. "
-                    f"Give it apart, with `file` and `column` under observe.{observation.name}."
+                    f"{observation.name}, which is a level, cannot be a running total. In place of "
+                    "--cumulative, name each column that is one with --total COLUMN."
                 )
             reports = series.reports() if series else []
             found.append(gathered(reports, 7, is_sum, observation.kind == "counts"))

@@ -7,7 +7,7 @@ import jax
 
 from epigames.data.series.by_place import SeriesByPlace
 from epigames.data.series.series import Series
-from epigames.errors import WARNING, InputError, unknown
+from epigames.errors import InputError, unknown
 from epigames.model.strata.strata import unlabelled
 from epigames.model.strata.stratified import strata_of
 from epigames.scenario.observations import Observation
@@ -50,11 +50,6 @@ def sources(observations: tuple[Observation, ...], data: Any, hint: str = "") ->
     return found
 
 
-def about(name: str, note: str) -> str:
-    """A note under the name of what it is about. A warning stays one."""
-    return f"{WARNING * note.startswith(WARNING)}{name}: {note.removeprefix(WARNING)}"
-
-
 def is_flow(scenario: Scenario, quantity: str) -> bool:
     """Whether the quantity is a rate per day, and not a share at a moment."""
     levels = [name for name, output in scenario.game.outputs.items() if output.is_share]
@@ -65,6 +60,12 @@ def is_flow(scenario: Scenario, quantity: str) -> bool:
 def adds_up(scenario: Scenario, observation: Observation) -> bool:
     """Whether a value is a sum over its period, and no mean."""
     return observation.kind == "counts" and is_flow(scenario, observation.quantity)
+
+
+def is_never_a_total(scenario: Scenario, observation: Observation) -> bool:
+    """True of a level, and of an output such as the patients in hospital."""
+    output = scenario.game.outputs.get(unlabelled(observation.quantity))
+    return observation.kind == "level" or bool(output and output.is_share)
 
 
 def share_observed(scenario: Scenario, observation: Observation) -> float:

@@ -29,9 +29,9 @@ from epigames.scenario.tracking import is_of_the_start
 WEEKS_OF_DRIFT = 26
 DIGITS = 6  # of a factor, which halves the size of the draws' file
 CAVEAT = (
-    "The factors of [drift] soak up whatever the game lacks, past orders included, so they are no "
-    "measurements, and a measure acts on top of them. Its effect, and all that was not observed, "
-    "rests on the scenario's values and priors."
+    "Tracking adjusts some values from week to week ([drift]) to match the data. They stand in for "
+    "all that the model lacks, so do not read them as estimates. Measures already in force are "
+    "hidden in them, and yours come on top. What yours do rests on the scenario's assumptions."
 )
 
 
@@ -84,7 +84,9 @@ def _at_place(scenario: Scenario, one: xr.Dataset) -> tuple[Scenario, dict[str, 
         draws |= _draws(key, members, scenario)
     title = one.attrs["game_title"] + (f", {one.place.item()}" if "place" in one.coords else "")
     doubts = [doubt[:2000] for doubt in one.doubts.item().splitlines()]
-    caveats = [CAVEAT, *doubts, *(scenario["caveats"] or ())]
+    # CAVEAT, in the words that the result was stored with.
+    caveat = [note for note in one.attrs["notes"].splitlines() if "[drift]" in note][-1:]
+    caveats = [*caveat, *doubts, *(scenario["caveats"] or ())]
     named = {"title": f"{title[:170]}, from {scenario['start']}", "caveats": caveats[:20]}
     return scenario.set(centre | named | sizes(scenario, one.population.item())), draws
 

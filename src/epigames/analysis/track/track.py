@@ -12,14 +12,14 @@ from epigames.analysis import results
 from epigames.analysis.observed.counts import QUANTILES
 from epigames.analysis.observed.periods import WEEK, Periods
 from epigames.analysis.observed.places import Places
-from epigames.analysis.observed.sources import Data, about, adds_up, check_forecastable
+from epigames.analysis.observed.sources import Data, adds_up, check_forecastable
 from epigames.analysis.track import centre, today, tracker, troubles
 from epigames.analysis.track.course import BANDS, Course
 from epigames.analysis.track.follower import Follower
 from epigames.analysis.track.world import World
 from epigames.data.series.reading import as_date
 from epigames.engine.batching import Progress
-from epigames.errors import WARNING, InputError
+from epigames.errors import WARNING, InputError, about
 from epigames.model.domains import SEED, Count, checked
 from epigames.model.outputs import briefing_of
 from epigames.scenario.placing import known_on, moved_to
@@ -82,12 +82,13 @@ def track(
         past = tracker.past(follower, periods[place], begins[place], last, is_blind=False)
         ahead, doubts = _forecast(follower, past, weeks)
         doubts += troubles.of_today(world, past)
+        found = _course(follower, course, past).merge(ahead).merge(_today(follower, past))
+        doubts += troubles.of_a_turn(found)
         notes[place] = [
             *(WARNING + doubt for doubt in doubts),
             *troubles.of_the_past(world, past),
             *_data_notes(world, periods[place], begins[place], last),
         ]
-        found = _course(follower, course, past).merge(ahead).merge(_today(follower, past))
         return found.assign(population=follower.population, doubts="\n".join(doubts))
 
     parts = places.each(one, progress, course.prepare)
@@ -109,6 +110,7 @@ def track(
         "game_title": scenario["title"] or scenario.game.name,
         "target": table.observations[0].name,
         "behaviour": briefing.behaviour if briefing else "",
+        "load": briefing.load if briefing else "",
         "today_scenario": from_today.to_toml(),
     }
     return result.assign_attrs({k: v for k, v in attributes.items() if k != "population"})

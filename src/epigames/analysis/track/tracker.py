@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epigames.analysis.observed.periods import Periods
+from epigames.analysis.observed.periods import DAY, Periods
 from epigames.analysis.track.follower import Belief, Follower
 from epigames.analysis.track.passage import Passage
 from epigames.analysis.track.weeks import Week, weeks_of
@@ -37,7 +37,7 @@ def beginning(
     pairs = zip(table.observations, known, strict=True)
     counted = [p.only(p.values > 0) for observation, p in pairs if observation.kind == "counts"]
     firsts = [p for p in counted if len(p.ends)] or [p for p in known[:1] if len(p.ends)]
-    dates = (p.starts[0] - (table.lead or 0) for p in firsts)
+    dates = (p.starts[0] - DAY * (table.lead or 0) for p in firsts)
     return min((date.item() for date in dates), default=None)
 
 

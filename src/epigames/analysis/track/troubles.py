@@ -3,6 +3,8 @@
 import datetime
 from collections.abc import Iterator, Sequence
 
+import xarray as xr
+
 from epigames.analysis.track.follower import DOUBT, WEEKS_LOST, WEEKS_UNREPORTED
 from epigames.analysis.track.tracker import Past
 from epigames.analysis.track.world import Failure, World
@@ -11,6 +13,7 @@ from epigames.errors import WARNING
 RECENT_WEEKS = 8
 MOST_DATES = 5
 MANY_FAILURES = 0.02  # of the members, in one week
+STEEP, FEWEST, TURN_WEEKS = 1.5, 10, 4  # a rise in two weeks, from a count that is not all chance
 
 
 def of_the_past(world: World, past: Past) -> Iterator[str]:
@@ -75,6 +78,22 @@ def ahead(world: World, failed: Failure) -> list[str]:
     """Of a forecast. No prefix."""
     doubt = f"{failed.members} members fail in the weeks ahead, so the forecast is too narrow."
     return [f"{doubt} {failed.reason}"] * bool(failed.members > MANY_FAILURES * world.table.members)
+
+
+def of_a_turn(tracked: xr.Dataset) -> list[str]:
+    """Whether the forecast of one place turns down while its data still climb. No prefix."""
+    if "forecast" not in tracked or tracked.sizes["date"] < 3:
+        return []
+    before, _, now = tracked.observed.values[0, -3:]
+    medians = tracked.forecast.sel(level=0.5).values[:TURN_WEEKS]
+    if not (before >= FEWEST and now >= STEEP * before and medians[-1] < max(now, *medians)):
+        return []
+    return [
+        f"The {tracked.series.values[0]} rose {now / before:.1f} times in the last two weeks, yet "
+        "the forecast's median turns down. These counts do not show that turn yet: the scenario "
+        "expects immunity and caution to bring it. If it comes later, the wave is higher, and "
+        "measures can do more. So go by the band, and not by the median."
+    ]
 
 
 def _listed(dates: Sequence[datetime.date]) -> str:

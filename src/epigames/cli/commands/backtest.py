@@ -8,7 +8,7 @@ from epigames.cli import options, terminal
 from epigames.cli.options import valued
 from epigames.cli.request import Request
 from epigames.cli.submission import Submission, first_observed
-from epigames.cli.table_options import By, DataFile, Effort, Observe, Populations, Reading
+from epigames.cli.table_options import By, Columns, Effort, Populations, Reading
 from epigames.scenario.reading import parse_value
 
 FILES = ("forecasts.csv", "scores.csv", "scores-by-horizon.csv", "scores-by-place.csv")
@@ -18,9 +18,8 @@ def backtest(
     request: Request,
     reading: Reading,
     submission: Submission,
+    columns: Columns,
     population: Populations,
-    file: DataFile = None,
-    observe: Observe = None,
     by: By = None,
     origins: Annotated[
         str, typer.Option(metavar="N|all", help="How many forecast origins, at most.")
@@ -39,7 +38,7 @@ def backtest(
     from epigames.analysis.backtest.backtest import backtest as run_backtest
     from epigames.report.tables.backtest import shown_backtest
 
-    scenario, observed = request.scenario, reading.by_place(file, observe, by, population)
+    scenario, observed = request.scenario, reading.by_place(columns, by, population)
     folder, table = (
         request.folder("backtest", FILES),
         "track" if "track" in scenario.settings else "fit",

@@ -7,7 +7,7 @@ import typer
 from epigames.cli import options, terminal
 from epigames.cli.request import Request
 from epigames.cli.submission import Submission, first_observed
-from epigames.cli.table_options import DataFile, Effort, Observe, Population, Reading
+from epigames.cli.table_options import Columns, Effort, Population, Reading
 from epigames.errors import InputError
 
 FILES = ("fitted.toml", "posterior.toml", "fit.csv", "parameters.csv", "forecast.csv")
@@ -17,9 +17,8 @@ def fit(
     request: Request,
     reading: Reading,
     submission: Submission,
+    columns: Columns,
     population: Population,
-    file: DataFile = None,
-    observe: Observe = None,
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Fit simulated data, to try it out.")
     ] = False,
@@ -40,8 +39,8 @@ def fit(
     from epigames.scenario.posterior import fitted_files
 
     truth: dict[str, float] = {}
-    scenario, (series, said) = request.scenario, reading.observed(file, observe)
-    if simulate and file:
+    scenario, (series, said) = request.scenario, reading.observed(columns)
+    if simulate and columns.file:
         raise InputError("--simulate makes its own data. Leave out --data.")
     if simulate:
         scenario, series, truth = simulated(scenario, population, seed)

@@ -10,7 +10,7 @@ from epigames.cli import options, terminal
 from epigames.cli.options import valued
 from epigames.cli.request import Request
 from epigames.cli.submission import Submission, first_observed
-from epigames.cli.table_options import By, DataFile, Observe, Populations, Reading
+from epigames.cli.table_options import By, Columns, Populations, Reading
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -23,9 +23,8 @@ def track(
     request: Request,
     reading: Reading,
     submission: Submission,
+    columns: Columns,
     population: Populations,
-    file: DataFile = None,
-    observe: Observe = None,
     by: By = None,
     forecast: Annotated[int, typer.Option(metavar="WEEKS", help="Forecast so far.")] = 4,
     as_of: Annotated[str | None, valued("--as-of", "DATE", "Use what was known then.")] = None,
@@ -40,7 +39,7 @@ def track(
     from epigames.analysis.track.track import track as run_track
     from epigames.report.tables.track import shown_track
 
-    scenario, observed = request.scenario, reading.by_place(file, observe, by, population)
+    scenario, observed = request.scenario, reading.by_place(columns, by, population)
     homes = dict(zip(observed.places or [""], _folders(observed.places), strict=True))
     folder = request.folder(
         "track", [*FILES, *(home + name for home in homes.values() for name in TODAY)]

@@ -83,6 +83,9 @@ def parse_numbers(
         notes.append(f"The decimal mark is a {MARKS[mark]}: {example}.")
     if any(cell.endswith("%") for cell in column):
         notes.append("Percent signs were dropped: 5% is 5.")
+    pairs = zip(column, found, strict=True)
+    if marked := [cell for cell, options in pairs if options and cell.endswith(("*", "†"))]:
+        notes.append(f"Footnote marks were dropped, as in {shown(marked[-1])}: {len(marked):,}.")
     if held_back := [cell for cell in column if cell in suppressed]:
         notes.append(
             f"Suppressed values, such as {shown(held_back[0])}, are missing: {len(held_back):,}."

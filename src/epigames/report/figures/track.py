@@ -1,6 +1,5 @@
 """A tracked epidemic: its data and forecast, and what lies behind them."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from epigames.report.figures.forecast import draw_fan, each_place
 from epigames.report.figures.style import COLOURS, pen, words, wrapped
@@ -26,14 +26,15 @@ def draw_track(figure: Figure, result: xr.Dataset) -> None:
         return
     result = result.isel(place=0) if "place" in result.dims else result
     result = result.isel(date=slice(result.observed.notnull().any("series").values.argmax(), None))
-    shown, series = headlines(result), result.sizes["series"]
-    rows = series + math.ceil(len(shown) / 2)
+    shown = {name: x for name, x in headlines(result).items() if name not in result.series}
+    series = result.sizes["series"]
+    rows = series + len(shown) // 2
     figure.set_size_inches(10, 0.6 + 2.1 * (rows + 1))
     figure.suptitle(wrapped(result.attrs["title"], 80))
     grid = figure.add_gridspec(rows + 1, 2)
     for row in range(series):
         one = result.isel(series=row)
-        label = words(one.series.item()) + " per week" * one.adds_up.item()
+        label = words(one.series.item()) + (" per week" if one.adds_up else ", weekly mean")
         _draw_series(axes := figure.add_subplot(grid[row, 0]), one, False)
         _label(axes, label, "All weeks" * (not row))
         recent = one.isel(date=slice(-RECENT_WEEKS // 2, None))
@@ -48,7 +49,7 @@ def draw_track(figure: Figure, result: xr.Dataset) -> None:
         _label(axes, label)
         if name == "reproduction_number":
             axes.axhline(1, color="black", linewidth=0.8)
-    _draw_drift(figure.add_subplot(grid[rows, :]), result)
+    _draw_drift(figure.add_subplot(grid[rows, len(shown) % 2 :]), result)
 
 
 def _draw_series(axes: Axes, one: xr.Dataset, with_forecast: bool) -> None:
@@ -66,7 +67,8 @@ def _draw_band(axes: Axes, bands: xr.DataArray, colour: str = COLOURS[0], **line
     axes.plot(bands.date, median, color=colour, **line)
     reach = np.nanmax(high[len(high) // 8 :], initial=-np.inf)
     top = max(reach, np.nanmax(median, initial=-np.inf), axes.dataLim.ymax)
-    axes.fill_between(bands.date, low, np.minimum(high, top), alpha=0.2, color=colour, lw=0)
+    axes.fill_between(bands.date, low, high, alpha=0.2, color=colour, lw=0)
+    axes.dataLim.y1 = top  # so that a wider band runs off the chart
 
 
 def _draw_drift(axes: Axes, result: xr.Dataset) -> None:
@@ -76,10 +78,13 @@ def _draw_drift(axes: Axes, result: xr.Dataset) -> None:
         label = words(name.removeprefix("drift.").removeprefix("observe."))
         axes.plot(result.date, median, label=label, **pen(index))
     axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    axes.set_ylim(low := min(low, 0.45), max(high, 2.2))
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
     axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_formatter("" if np.ptp(np.log10(axes.get_ylim())) > 1 else "{x:g}")
-    _label(axes, "Median factor", "Drift, which also soaks up whatever the game lacks")
-    axes.legend(ncols=min(len(names), 5))
+    axes.yaxis.set_minor_formatter("")
+    _label(axes, "Drift: the median factor")
+    axes.legend(ncols=min(len(names), 3), fontsize=8, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
 def _label(axes: Axes, quantity: str, title: str = "") -> None:

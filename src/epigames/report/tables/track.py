@@ -22,6 +22,8 @@ def headlines(result: xr.Dataset) -> dict[str, tuple[str, Any]]:
         "immune": ("Immune, %", 100),
         "reproduction_number": ("Reproduction number", 1),
     }
+    if load := result.attrs.get("load"):
+        found = {load: (load.replace("_", " ").capitalize(), result.population)} | found
     if name := behaviour or next(iter(choices), ""):
         found[name] = f"{name.removeprefix('policy.').replace('_', ' ').capitalize()}, %", 100
     return {name: shown for name, shown in found.items() if name in quantities}

@@ -1,0 +1,85 @@
+"""The patients in hospital as an observation, from a table whose columns differ in kind."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epigames as eg
+from epigames.analysis.track.troubles import of_a_turn
+from epigames.scenario.tracking import TrackTable
+from tests.analysis.track.town import PEOPLE, SUNDAY, TOWN, weekly
+from tests.helpers import refusal
+
+CITY = 5_000_000
+TABLE = ["--data", "daily.csv", "--population", CITY, "--observe", "admissions=so_far"]
+PATIENTS = ["--observe", "in_hospital=patients"]
+
+
+def write_table(admissions, patients):
+    dates = pd.date_range("2026-10-04", periods=len(patients))
+    columns = {"date": dates, "so_far": np.cumsum(admissions).round(), "patients": patients.round()}
+    pd.DataFrame(columns).to_csv("daily.csv", index=False)
+
+
+@pytest.mark.long
+def test_the_patients_correct_a_wrong_length_of_stay(cli):
+    """Those in hospital are the past admissions, less a ninth a day. The template takes a fifth."""
+    admissions = 5 * np.exp(0.03 * np.arange(84))
+    patients = np.convolve(admissions, np.r_[0, (8 / 9) ** np.arange(84)])[:84]
+    write_table(admissions, patients)
+
+    def today(*more):
+        found = cli("track", "flu-admissions", *TABLE, "--total", "so_far", "--json", *more).json
+        return {end: CITY * x for end, x in found["today"]["in_hospital"].items()}
+
+    assert today()["high"] < 0.85 * patients[-1]
+    observed = today(*PATIENTS)
+    assert observed["low"] < patients[-1] < observed["high"]
+    assert observed["median"] == pytest.approx(patients[-1], rel=0.07)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--cumulative"], "in_hospital, which is a level, cannot be a running total"),
+        (["--total", "patients"], "name each column that is one with --total"),
+        (["--total", "sofar"], "Did you mean 'so_far'?"),
+        (["--total", "so_far", "--cumulative"], "Give one"),
+    ],
+)
+def test_patients_are_no_running_total(cli, options, words):
+    write_table(np.ones(21), np.arange(21.0))
+    done = cli("track", "flu-admissions", *TABLE, *PATIENTS, *options)
+    assert (done.code, words in done.err) == (2, True)
+
+
+def test_a_warning_names_its_observation_and_one_column_needs_no_total(cli):
+    write_table(np.ones(21), 50 + 9 * (-1.0) ** np.arange(21))
+    done = cli("track", "flu-admissions", *TABLE, *PATIENTS, "--cumulative")
+    assert "Warning: in_hospital: it falls 10 times" in done.err
+    alone = cli("track", "flu-admissions", *TABLE[:4], "--column", "so_far", "--total", "so_far")
+    assert "give --cumulative" in alone.err
+    assert not Path("results").exists()
+
+
+def test_a_walk_goes_with_its_observation():
+    table = TrackTable.of(eg.load("flu-admissions"))
+    stay = "parameters.hospital_days"
+    assert stay in table.observing(["admissions", "in_hospital"]).walks
+    assert stay not in table.observing(["admissions"]).walks
+    typo = TOWN.set({"track.drift.penalty": {"step": 0.1, "only_with": "case"}})
+    assert "only_with" in refusal(TrackTable.of, typo)
+
+
+@pytest.mark.long
+def test_a_forecast_that_turns_before_the_data_do_says_so():
+    """An order that comes just after the data stops the wave."""
+    counts = 100 * 1.5 ** np.arange(8)
+    order = {"change": [{"day": 57, "transmission": 0.05}], "days": 100, "start": SUNDAY}
+    stopped = eg.track(TOWN.set(order), weekly(counts), population=100 * PEOPLE)
+    assert "Warning: The cases rose 2.2 times in the last two weeks, yet" in stopped.notes
+    assert any("turns down" in caveat for caveat in eg.today_scenario(stopped)["caveats"])
+    assert not of_a_turn(stopped.assign(observed=stopped.observed * 0 + 100))
+    assert not of_a_turn(stopped.assign(forecast=stopped.forecast * 0 + 1e4 * stopped.horizon))
