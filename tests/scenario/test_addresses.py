@@ -85,3 +85,8 @@ def test_a_bad_range_is_refused_everywhere(ends, words):
     assert words in refusal(eg.sweep, plain, recovery=tuple(ends), sample="sobol", points=4)
     assert words in refusal(FitTable.of, plain.set(fit=fit))
     assert words in refusal(Brief.of, plain.set(optimize=optimize))
+
+
+def test_a_sweep_of_a_dated_value_points_to_variants():
+    scenario = eg.Scenario("protection", change=[{"day": 5, "recovery": 0.2}])
+    assert "cannot be swept" in refusal(eg.sweep, scenario, {"change.1.day": [5, 9]})

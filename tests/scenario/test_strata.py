@@ -156,3 +156,16 @@ def test_strata_without_an_estimate_believe_the_truth_in_a_sweep_too(tmp_path):
 def test_changes_of_different_strata_are_no_tie():
     both = [{"day": 3, "recovery@65+": 0.3}, {"day": 3, "recovery@0-19": 0.2}]
     assert THREE.set(change=both).notes() == THREE.notes()
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"initial_policy.naive@65+.home": 0.5},
+        {"initial_policy.naive": {"home": {"65+": 1}}},
+        {"initial_policy.naive": {"home": [0.1, 0.2, 0.3], "out": [0.9, 0.8, 0.7]}},
+        {"initial_policy": {"65+": {"naive": {"home": 1}}}},
+    ],
+)
+def test_a_first_policy_in_the_wrong_order_is_shown_the_right_one(values):
+    assert '"GROUP@0-19" = { ACTION = SHARE' in refusal(eg.Scenario("community").set, values)

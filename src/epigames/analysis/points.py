@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from epigames.engine.address import Address
 from epigames.errors import InputError, shown
 from epigames.model.domains import SEED, Choice, Count, checked, plain
 from epigames.model.strata.strata import unlabelled
@@ -38,7 +39,7 @@ class Axis:
     @classmethod
     def of(cls, scenario: Scenario, name: str, values: Any) -> "Axis":
         schema = scenario.schema
-        key = schema.full_key(name)
+        key = name if Address.of(name).table else schema.full_key(name)
         fixed = ("title", "start", "save_every", *OF_A_FIT)
         if unlabelled(key) not in schema.declarations or key in fixed:
             raise InputError(f"{key} cannot be swept. Compare its values in variants.")

@@ -24,15 +24,31 @@ def overlap(one: str, other: str, names: Names | None) -> bool:
 
 def labelled(key: str, value: Any, names: Names) -> dict[str, Any]:
     """A table by name as keys with labels. A policy may also come as a list."""
-    is_policy = key.startswith("initial_policy.")
-    if is_policy and isinstance(value, list | tuple):
-        check_count(key, value, names)
-        value = dict(zip(names, value, strict=True))
+    if key.startswith("initial_policy."):
+        return _policies(key, value, names)
     if not isinstance(value, Mapping) or "@" in key:
         return {key: value}
-    if is_policy and not all(isinstance(row, Mapping | str) for row in value.values()):
-        return {key: value}
     return {f"{key}@{label}": each for label, each in value.items()}
+
+
+def _policies(key: str, value: Any, names: Names) -> dict[str, Any]:
+    if isinstance(value, list | tuple):
+        check_count(key, value, names)
+        value = dict(zip(names, value, strict=True))
+    found, rows = {key: value}, list(value.values()) if isinstance(value, Mapping) else [None]
+    if "@" not in key and all(isinstance(row, Mapping | str) for row in rows):
+        found = {f"{key}@{label}": each for label, each in value.items()}
+    try:
+        if any(isinstance(row, list | tuple) for row in rows):
+            raise InputError(f"{key} has a list of shares for one action.")
+        for own in found:
+            members(own, names)
+    except InputError as error:
+        raise InputError(
+            f"{error} A first policy goes by group and then by stratum, and is given whole: "
+            f'"GROUP@{names[0]}" = {{ ACTION = SHARE, ... }}.'
+        ) from None
+    return found
 
 
 def widest_first(values: Mapping[str, Any], names: Names) -> dict[str, Any]:

@@ -323,3 +323,19 @@ def test_age_groups_keep_their_sizes(logit):
     expected = [[0.7, 0, 0.3, 0], [0.7 - young, young, 0.3 - old, old]]
     np.testing.assert_allclose(found.share, expected, atol=1e-12)
     assert list(found.stability) == ["unstable", "stable"]
+
+
+@pytest.mark.parametrize(
+    ("rule", "logit", "words"),
+    [
+        ("replicator", False, None),
+        ("logit", True, None),
+        ("smith", False, 'under the rule "replicator", but the scenario has "smith"'),
+        ("logit", False, "for those, give --logit"),
+        ("replicator", True, 'under the rule "logit", but the scenario has "replicator"'),
+    ],
+)
+def test_stability_under_another_rule_than_the_scenarios_gets_a_warning(rule, logit, words):
+    notes = eg.equilibria(PROTECTION.set(rule=rule), logit=logit).notes
+    assert ("Warning: Stability is judged" in notes) == bool(words)
+    assert words is None or words in notes

@@ -8,11 +8,13 @@ import xarray as xr
 from epigames.analysis import results, uncertainty
 from epigames.analysis.metric_words import metric_attributes
 from epigames.analysis.stress import departure
+from epigames.analysis.stress.ranking import ranking
 from epigames.analysis.stress.trials import Comparer
 from epigames.analysis.stress.verdicts import CHECKS, Evidence, failures, judged, withheld
 from epigames.engine.batching import Progress
 from epigames.errors import ComputationError, InputError, shown, within
 from epigames.model.domains import SEED, Count, checked
+from epigames.model.outputs import briefing_of
 from epigames.scenario.foresight import can_look_ahead, obstacle
 from epigames.scenario.scenario import Scenario, as_scenario
 from epigames.scenario.schema import RULE
@@ -38,7 +40,8 @@ def stress(
         for each `check`, and `agreement`, the share of parameter draws with the same sign. Along
         `trial` and `draw`, the differences behind them. The verdict is "robust" or "fragile"; or
         "negligible" or "chaotic" where the difference has no sign to test; or "no verdict" where
-        the variant dropped something that was fitted.
+        the variant dropped something that was fitted. The attribute `ranking` says whether the
+        best variant stays the best.
     """
     scenario = as_scenario(scenario)
     baseline, variants = scenario.baseline(), scenario.variants
@@ -65,6 +68,11 @@ def stress(
     source = "[posterior]" if baseline["posterior"] else ranges
     notes = [note for side in (baseline, *variants.values()) for note in side.notes()]
     notes = [*dict.fromkeys(notes), *edited, f"The parameters are drawn from {source}."]
+    if (briefing := briefing_of(baseline.game)) and metric not in briefing.metrics:
+        notes.append(
+            f"Warning: This tests {metric}, which is not in the brief. For what is, give --metric "
+            f"and one of {', '.join(briefing.metrics)}."
+        )
     if result.trial_departure.notnull().any():
         notes.append(departure.MEASURE)
     attributes = results.stamp("stress", scenario, f"Stress test of {metric} in", notes)
@@ -72,7 +80,8 @@ def stress(
     attributes |= {"metric": metric, "label": words["long_name"]}
     for name in ("trial_baseline", "trial_difference", "trial_spread", "draw_difference"):
         result[name].attrs = words | {"role": "trial"}
-    return result.assign_coords(variant=list(variants)).assign_attrs(attributes)
+    result = result.assign_coords(variant=list(variants))
+    return result.assign_attrs(attributes, ranking=ranking(result, metric, words["better"]))
 
 
 def judge(

@@ -14,6 +14,8 @@ from epigames.report.figures.style import COLOURS, legend_beside, words, wrapped
 
 MOST_SHOWN = 6
 MOST_ROWS = 8
+MOST_CHOICES = 3
+NOBODY = 1e-12
 BRANCHES: dict[str, dict[str, Any]] = {
     "stable": {"color": COLOURS[0], "linewidth": 2.2, "zorder": 2.3},
     "unstable": {"color": COLOURS[1], "linestyle": "--", "zorder": 2.4},
@@ -53,23 +55,26 @@ def _draw_policies(figure: Figure, result: xr.Dataset) -> None:
 
 
 def _draw_diagram(figure: Figure, result: xr.Dataset, setting: str) -> None:
-    group, action = _telling_choice(result)
-    figure.set_size_inches(8, 5.8)
-    top, bottom = figure.subplots(2, sharex=True)
+    choices = _telling_choices(result)
+    figure.set_size_inches(8, 4 + 1.8 * len(choices))
+    top, *below = figure.subplots(
+        1 + len(choices), sharex=True, height_ratios=[1.5, *[1] * len(choices)]
+    )
     bifurcations, result = result.bifurcation_at.values, _with_edges(result, setting)
     x = result[setting].values
     rest = np.where(result.rest_description == "", "", "rest point, no equilibrium")
     _draw_branches(top, x, result.rest_infected.values, result.rest_description.values, rest)
     kinds, stability = result.description.values, result.stability.values
     _draw_branches(top, x, result.infected.values, kinds, stability)
-    _draw_branches(
-        bottom, x, result.policy.sel(group=group, action=action).values, kinds, stability
-    )
+    for axes, (group, action) in zip(below, choices, strict=True):
+        shares = result.policy.sel(group=group, action=action).values
+        _draw_branches(axes, x, shares, kinds, stability)
+        axes.set_ylabel(wrapped(_choice_label(result, group, action), 26))
     for place in bifurcations:
-        for axes in (top, bottom):
+        for axes in (top, *below):
             axes.axvline(place, color="black", linewidth=0.6, label="bifurcation", zorder=2.6)
     top.set_ylabel("Share infected")
-    bottom.set(xlabel=words(setting), ylabel=_choice_label(result, group, action))
+    below[-1].set_xlabel(words(setting))
     legend_beside(top)
 
 
@@ -99,12 +104,15 @@ def _draw_branches(
             chosen = member & (member.cumsum(1) == rank)
             curve = np.where(chosen.any(1), np.where(chosen, y, 0).sum(1), np.nan)
             lone = np.convolve(chosen.any(1), [1, 0, 1])[1:-1] == 0
+            length = np.diff(x) @ np.isfinite(np.diff(curve))
+            if style == "undecided" and length < 1e-3 * np.ptp(x):  # as every bifurcation is
+                continue
             axes.plot(x, curve, label=style, **BRANCHES[style])
             axes.plot(x[lone], curve[lone], ".", color=BRANCHES[style]["color"])
 
 
 def _draw_map(figure: Figure, result: xr.Dataset, across: str, up: str) -> None:
-    group, action = _telling_choice(result)
+    (group, action), *_ = _telling_choices(result)
     result = result.transpose(up, across, ...)
     x, y = result[across], result[up]
     regimes, index = np.unique(result.regime, return_inverse=True)
@@ -131,11 +139,17 @@ def _draw_map(figure: Figure, result: xr.Dataset, across: str, up: str) -> None:
         axes.grid(visible=False)
 
 
-def _telling_choice(result: xr.Dataset) -> tuple[str, str]:
-    """The group and action whose share varies most among the equilibria."""
-    spread = result.policy.std(set(result.policy.dims) - {"group", "action"}).round(9)
-    row, column = np.unravel_index(np.argmax(spread.values), spread.shape)
-    return result.group.values[row], result.action.values[column]
+def _telling_choices(result: xr.Dataset) -> list[tuple[str, str]]:
+    """The groups whose choice varies most where the disease lasts, or else is the most mixed."""
+    endemic = result.infected > NOBODY
+    policy = result.policy.where(endemic if endemic.any() else result.infected.notnull())
+    points = set(policy.dims) - {"group", "action"}
+    spread = policy.std(points).fillna(0).round(6)
+    if not spread.any():
+        spread = (policy * (1 - policy)).mean(points).fillna(0).round(9)
+    most = spread.values.max(1)
+    rows = np.argsort(-most, kind="stable")[: np.clip(np.count_nonzero(most), 1, MOST_CHOICES)]
+    return [(result.group.values[r], result.action.values[spread.values[r].argmax()]) for r in rows]
 
 
 def _choice_label(result: xr.Dataset, group: str, action: str) -> str:

@@ -26,7 +26,7 @@ def draw_stress(figure: Figure, result: xr.Dataset) -> None:
     rows = -(-count // columns)
     figure.set_size_inches(3 + 3.6 * columns, 0.7 + rows * (1.3 + 0.22 * result.sizes["trial"]))
     figure.suptitle(wrapped(result.attrs["title"], 70))
-    panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     for axes, name in zip(panels, result.variant.values, strict=False):
         _draw_variant(axes, result.sel(variant=name))
     for axes in panels[count:]:
@@ -45,7 +45,7 @@ def _draw_variant(axes: Axes, one: xr.Dataset) -> None:
     if verdict == "no verdict":
         reason = wrapped("It drops a part of the baseline that was fitted.", 28)
         axes.text(0.5, 0.5, reason, ha="center", va="center", transform=axes.transAxes)
-        axes.set_xticks([])
+        axes.tick_params(bottom=False, labelbottom=False)
         axes.grid(visible=False)
         return
     axes.axvline(0, color="black", linewidth=0.8)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from epigames.report import people
@@ -26,6 +25,7 @@ def shown_stress(result: xr.Dataset, is_fitted: bool) -> Shown:
     document = {
         "metric": result.attrs["metric"],
         "comparisons": {name: comparison(name) for name in result.variant.values.tolist()},
+        "ranking": result.attrs.get("ranking", ""),
         "notes": result.attrs["notes"].splitlines(),
     }
     sentences = result.sentence.values.tolist()
@@ -34,14 +34,12 @@ def shown_stress(result: xr.Dataset, is_fitted: bool) -> Shown:
         table = frame.assign(
             **{n: (frame[n] * people.population(result)).map(people.count) for n in names[:3]}
         )
+        size, unit = float(people.population(result)), metric.attrs["unit"]
         sentences = [
-            f"{sentence} In {metric.attrs['unit']}, the difference is {people.count(given)}."
-            if np.isfinite(given)
-            else sentence
-            for sentence, given in zip(
-                sentences, result.difference.values * people.population(result), strict=True
-            )
+            sentence.replace(f" by {x:.3g}, and", f" by {people.count(size * x)} {unit}, and", 1)
+            for sentence, x in zip(sentences, abs(result.difference.values), strict=True)
         ]
+    sentences += filter(None, [result.attrs.get("ranking")])
     caption = metric.attrs.get("long_name", "")
     return Shown(
         [Table.of(table, caption)], lambda: document, lambda: {"stress.csv": [frame]}, sentences

@@ -208,7 +208,22 @@ class Survey:
                 )
         if not self.tractable:
             notes.append(f"Stability is not computed beyond {search.MOST_UNKNOWNS:,} unknowns.")
-        return notes
+        return notes + self._other_rule()
+
+    def _other_rule(self) -> list[str]:
+        """Stability is judged under one rule, which need not be the scenario's."""
+        own, judged = self.scenario["learning.rule"], "logit" if self.is_logit else "replicator"
+        if own == judged or self.transient:
+            return []
+        remedy = (
+            "A run under it settles, if at all, at a logit equilibrium: for those, give --logit."
+            if own == "logit"
+            else "A run under it may leave a stable point, or settle at an unstable one: try it."
+        )
+        return [
+            f'Warning: Stability is judged under the rule "{judged}", but the scenario has '
+            f'"{own}". {remedy}'
+        ]
 
 
 def _stacked(rows: list[list[Point]]) -> Attempt:

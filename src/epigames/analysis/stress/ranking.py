@@ -1,0 +1,40 @@
+"""Whether the best variant stays the best. A verdict holds each against the baseline alone."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epigames.analysis.stress.trials import negligible
+from epigames.analysis.stress.verdicts import TOLERATED_REVERSALS
+
+COUNTED = ("agrees", "reverses", "has a sign", "no sign")
+
+
+def ranking(result: xr.Dataset, metric: str, better: str) -> str:
+    """Over the trials and draws that count for every variant. Empty if none is ahead as given."""
+    result = result.isel(variant=result.difference.notnull().values)
+    if result.sizes["variant"] < 2:
+        return ""
+    sign, best = (-1, "highest") if better == "higher" else (1, "lowest")
+    names, costs = result.variant.values, sign * result.trial_difference.values
+    level, chaos = result.trial_baseline.values[0, 0], result.trial_spread.fillna(0).values.max(0)
+
+    def beats(own: Any, other: Any, margin: Any = 0) -> np.ndarray:
+        return (own < other - margin) & ~negligible(level + sign * own, level + sign * other)
+
+    first = costs[:, 0].argmin()
+    if beats(costs[first, 0], costs[:, 0], chaos[0]).sum() < len(names) - 1:
+        return ""
+    lost = result.outcome.isin(COUNTED).all("variant").values
+    lost &= beats(costs, costs[first], chaos).any(0)
+    rivals, trials = names[costs[:, lost].argmin(0)], result.trial.values[lost]
+    draws = sign * result.draw_difference.dropna("draw").values
+    behind = beats(draws, draws[first]).any(0).mean() if draws.size else 0
+    verdict = "fragile" if lost.any() or behind > TOLERATED_REVERSALS else "robust"
+    parts = [f"Of the variants, {names[first]} has the {best} {metric}, and that is {verdict}."]
+    for rival in dict.fromkeys(rivals):
+        parts.append(f"{rival} is ahead with {', '.join(trials[rivals == rival])}.")
+    if draws.size:
+        parts.append(f"Another is ahead in {behind:.0%} of the parameter draws.")
+    return " ".join(parts)

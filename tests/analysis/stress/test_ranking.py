@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import epigames as eg
+from epigames.analysis.stress.ranking import ranking
+from tests.wards import Wards
+
+
+def stressed(a, b, draws=([-2] * 10, [-1] * 10), outcome="agrees", spread=0):
+    """Two variants' differences as given, and under the rule smith."""
+    along = ("variant", "trial")
+    variables = {
+        "difference": ("variant", [a[0], b[0]]),
+        "trial_difference": (along, np.array([a, b], float)),
+        "trial_baseline": (along, np.full((2, 2), 10.0)),
+        "trial_spread": (along, [[0, spread]] * 2),
+        "outcome": (along, [["agrees", "agrees"], ["agrees", outcome]]),
+        "draw_difference": (("variant", "draw"), np.array(draws, float)),
+    }
+    return xr.Dataset(variables, {"variant": ["a", "b"], "trial": ["as given", "rule smith"]})
+
+
+def test_two_robust_variants_may_change_places():
+    assert ranking(stressed([-2, -2], [-1, -3]), "deaths", "lower") == (
+        "Of the variants, a has the lowest deaths, and that is fragile. b is ahead with rule "
+        "smith. Another is ahead in 0% of the parameter draws."
+    )
+    draws = [-2] * 10, [-1] * 7 + [-3] * 3
+    said = ranking(stressed([-2, -2], [-1, -1], draws), "deaths", "lower")
+    assert said.endswith("fragile. Another is ahead in 30% of the parameter draws.")
+    assert "b has the highest welfare, and that is robust" in ranking(
+        stressed([-2, -2], [-1, -1]), "welfare", "higher"
+    )
+
+
+@pytest.mark.parametrize("excuse", [{"outcome": "off the fit"}, {"spread": 2}])
+def test_a_trial_that_says_nothing_turns_no_ranking(excuse):
+    assert "robust" in ranking(stressed([-2, -2], [-1, -3], **excuse), "deaths", "lower")
+
+
+@pytest.mark.parametrize("other", [-2 + 1e-9, np.nan])
+def test_a_tie_or_a_lone_variant_has_no_ranking(other):
+    assert ranking(stressed([-2, -2], [other, -3]), "deaths", "lower") == ""
+
+
+@pytest.mark.long
+def test_stress_ranks_and_says_when_it_tests_what_the_brief_does_not():
+    scenario = eg.Scenario(Wards, variants={"half": {"factor": 0.5}, "tenth": {"factor": 0.1}})
+    own = eg.stress(scenario, "total_admitted", draws=8)
+    assert "tenth has the lowest total_admitted, and that is robust" in own.ranking
+    assert "not in the brief" not in own.notes
+    assert "Warning: This tests peak_infected, which is not" in eg.stress(scenario, draws=8).notes
