@@ -15,9 +15,8 @@ from epigames.analysis.metric_words import words_of
 from epigames.analysis.results import metric_names
 from epigames.cli import app
 from epigames.games import GAMES
-from epigames.report.figures.brief import draw_brief
-from epigames.report.figures.plot import rendered
-from epigames.report.figures.style import pen
+from epigames.report.figures.brief import brief_png
+from epigames.report.figures.style import pen, rendered
 from epigames.scenario.writing import toml_value
 
 DOCS = Path(__file__).resolve().parent
@@ -109,6 +108,6 @@ if __name__ == "__main__":
     OPTIONS.write_text(options_page(), encoding="utf-8")
     (FIGURES / "reacting.png").write_bytes(rendered(draw_reacting))
     answer = eg.compare("stay-at-home")
-    (FIGURES / "question.png").write_bytes(rendered(lambda figure: draw_brief(figure, answer)))
+    (FIGURES / "question.png").write_bytes(brief_png(answer))
     for game in GAMES:
         (PAGES / f"{game}.md").write_text(page(game), encoding="utf-8")

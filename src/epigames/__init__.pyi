@@ -40,6 +40,7 @@ from .model.parameters import nonnegative as nonnegative
 from .model.parameters import positive as positive
 from .model.parameters import probability as probability
 from .model.parameters import zero_or_one as zero_or_one
+from .report.bundle import write_report as write_report
 from .report.figures.plot import plot as plot
 from .report.netcdf import read as read
 from .report.progress import progress_bar as progress_bar

@@ -171,3 +171,10 @@ def test_a_released_game_may_keep_the_name(monkeypatch):
     assert eg.load("stay-at-home").game.states == Community.states
     assert eg.load("community").game.states == own.states
     assert "which is taken" in refusal(eg.register, type("Unnamed", (Community,), {}))
+
+
+@pytest.mark.parametrize(("at_home", "warns"), [(0.81, True), (0.4, False)])
+def test_a_start_with_most_at_home_gets_a_warning(at_home, warns):
+    course = {"doses": np.zeros(2), "repeated_doses": np.zeros(2), "at_home": [at_home, 0.9]}
+    said = list(Community.briefing.cautions(course))
+    assert [one[:33] for one in said] == ["81% are at home on the first day,"] * warns

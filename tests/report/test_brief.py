@@ -1,18 +1,23 @@
+import dataclasses
 import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import brentq
 
 import epigames as eg
 from epigames.analysis.metric_words import words_of
 from epigames.analysis.results import metric_names
 from epigames.games import GAMES
 from epigames.report import people
-from epigames.report.tables.brief import Brief, Outcome
+from epigames.report.figures.brief import brief_description
+from epigames.report.tables.brief import Brief
+from epigames.report.tables.brief_outcome import Outcome
 from epigames.report.tables.outcomes import comparison
 from tests import patience
+from tests.helpers import refusal
 from tests.wards import Wards, admitted
 
 NAMES = ["baseline", "a", "b"]
@@ -27,8 +32,8 @@ add_change = [{ date = 2027-01-02, factor = 0.5 }, { date = 2027-01-06, factor =
 """
 
 
-def outcome(values, draws=None, sign=1):
-    return Outcome("Deaths", "", "", sign, np.array(values, float), draws)
+def outcome(values, draws=None, sign=1, by_medians=False):
+    return Outcome("Deaths", "", "", sign, np.array(values, float), draws, by_medians)
 
 
 def drawn(wins_of_a):
@@ -83,17 +88,26 @@ def test_each_run_is_counted_in_its_own_people():
 
 def test_people_get_no_credit_for_what_an_order_makes_them_do():
     plain, ordered = (Brief(eg.compare(eg.Scenario(Wards).set(factor=x))) for x in (1, 0.5))
-    assert "by themselves: the baseline has 43,278 admissions" in plain.by_themselves()
-    assert "against 65,132 if nobody" in plain.by_themselves()
-    assert "in answer to the baseline's measures" in ordered.by_themselves()
+    assert "has 43,278 admissions per 100,000. It would have 65,132 if" in plain.by_themselves()
+    assert "whatever its measures" not in plain.by_themselves()
+    assert "whatever its measures" in ordered.by_themselves()
+    assert "has measures (factor = 0.5)" in ordered.setting()
 
 
-def test_it_says_who_passes_the_capacity_and_whose_wave_is_not_over():
+def test_neither_a_season_nor_the_opposite_of_a_measure_is_one():
+    cycle = {"risk": {"amplitude": 0.1, "peak": 3}}
+    assert (
+        "has no measures."
+        in Brief(eg.compare(eg.Scenario(Wards, cycle=cycle).set(factor=2))).setting()
+    )
+
+
+def test_it_says_who_exceeds_the_capacity_and_whose_wave_is_not_over():
     # With beds for a fifth, 1 − 0.9·0.95^(day − 1) passes them from day 4 on.
     stopped = {"add_change": [{"day": 1, "factor": 0}]}
     assert Brief(eg.compare(eg.Scenario(Wards, variants={"x": stopped}))).pressure() == (
-        "Some runs pass the capacity: “baseline” for 6 days. The load is rising at the end in "
-        "“baseline”, so a longer run may compare otherwise."
+        "The capacity is 800. It is exceeded in “baseline” for 6 days. The load is rising at the "
+        "end in “baseline”, so a longer run may compare otherwise."
     )
 
 
@@ -120,7 +134,8 @@ def test_the_first_question_and_its_answer(cli):
     done = cli("run", "stay-at-home", "--draws", 32, "--no-step-check")
     words = " ".join(done.out.split())
     assert "deaths down 748 (" in words  # the reference cases' 0.0048222 and 0.0040738
-    assert "482 deaths per 100,000, against 839" in words
+    assert "482 deaths per 100,000. It would have 839" in words
+    assert "The capacity is 1,000, from the default beds_per_100k = 100: give your own" in words
     assert "contacts a day" not in done.err
     assert "contacts a day" in Path("results/stay-at-home/report.html").read_text(encoding="utf-8")
 
@@ -155,14 +170,72 @@ def test_the_brief_tells_of_the_baselines_triggers_and_closures():
     assert "factor = 0 once infected passes 0.2" in watched.setting()
 
 
-def test_a_brief_says_when_only_the_draws_pass_the_capacity():
+def test_a_brief_gives_the_share_of_the_draws_that_exceed_the_capacity():
     def pressure(high):
         ranges = {"uncertainty": {"risk": [0.02, high]}, "parameters": {"risk": 0.03}}
         return Brief.of(eg.compare(eg.Scenario(Wards, **ranges))).pressure()
 
-    assert admitted(0.035) < 0.2 < admitted(0.055)
-    assert "draws" not in pressure(0.035)
-    assert "No run passes the capacity. That is at the values given: more than 5%" in pressure(0.06)
+    critical = brentq(lambda risk: admitted(risk) - 0.2, 0, 1)
+    assert "No run exceeds it. No draw exceeds it." in pressure(0.99 * critical)
+    # Sobol points put exactly a quarter of the draws into the top quarter of the range.
+    assert "of the draws: “baseline” 25%." in pressure(0.02 + (critical - 0.02) / 0.75)
+
+
+class Beds(Wards):
+    name = "wards-with-beds"
+    beds: float = eg.probability(0.2, "", "Beds per person")
+    briefing = dataclasses.replace(Wards.briefing, capacity_setting="beds")
+
+    def observe(self, shares, policy):
+        return super().observe(shares, policy) | {"beds": self.beds}
+
+
+def test_a_capacity_that_is_drawn_counts_draw_by_draw_and_a_default_one_is_named():
+    assert (
+        "800, from the default beds = 0.2: give" in Brief(eg.compare(eg.Scenario(Beds))).pressure()
+    )
+    need = admitted(0.1)
+    drawn = eg.Scenario(
+        Beds, uncertainty={"beds": [need - 0.1, need + 0.3]}, parameters={"beds": 0.5}
+    )
+    assert "The capacity is 2,000. No run exceeds it." in (
+        said := Brief(eg.compare(drawn)).pressure()
+    )
+    assert "“baseline” 25%" in said
+
+
+def test_after_a_fit_the_brief_goes_by_the_draws_and_not_by_the_central_run():
+    risks = np.linspace(0.05, 0.15, 21)
+    fitted = eg.Scenario(Wards, posterior={"risk": risks.tolist()}, parameters={"risk": 0.01})
+    runs = eg.compare(fitted.set(variants={"half": {"factor": 0.5}}), draws=21)
+    brief, middle = Brief(runs), 4000 * admitted(0.1)
+    assert brief.table().rows[0][1].startswith(f"{middle:,.0f} (")
+    assert f"admissions down {middle - 4000 * admitted(0.05):,.0f} (" in brief.variants()[0][1]
+    assert f"0 at first, and {middle:,.0f} at the peak, around 11 Jan 2027" in brief.outlook()
+    assert f"peaks near {middle:,.0f} people" in brief_description(runs)
+    assert "No run" not in brief.pressure()
+    assert "“baseline” 100%" in brief.pressure()
+    assert "central run" in comparison(runs).caption
+
+
+def test_by_medians_the_best_is_the_one_that_wins_most_draws():
+    deaths = outcome([500, 100, 200], drawn(20), by_medians=True)
+    assert deaths.best(NAMES) == "probably “b” (80%)"
+    assert deaths.change(1) == "deaths down 200 (200 to 400)"
+
+
+def test_a_share_is_not_rounded_up_to_the_mark_that_it_misses():
+    draws = np.array([[500] * 1000, [100] * 947 + [300] * 53, [200] * 1000], float)
+    assert outcome([500, 100, 200], draws).best(NAMES) == "probably “a” (94%)"
+
+
+def test_python_writes_the_report_with_its_brief(tmp_path):
+    runs = eg.compare(eg.Scenario(Wards, variants={"half": {"factor": 0.5}}))
+    eg.write_report(runs, tmp_path / "brief.html")
+    saved = 4000 * (admitted(0.1) - admitted(0.05))
+    assert f"admissions down {saved:,.0f}." in (tmp_path / "brief.html").read_text(encoding="utf-8")
+    assert "not the whole Dataset" in refusal(eg.write_report, runs[["ill"]], tmp_path / "part")
+    assert "another path" in refusal(eg.write_report, runs, tmp_path / "no/folder.html")
 
 
 def test_a_central_run_that_most_draws_contradict_says_so():

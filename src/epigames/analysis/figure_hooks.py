@@ -36,7 +36,13 @@ def _briefing(game: Game) -> dict[str, Any] | None:
     for name in set(outputs.values()) - set(game.outputs):
         raise unknown("output in `briefing`:", name, game.outputs)
     metrics = [checked_metric(name, game) for name in briefing.metrics]
-    return outputs | {"metrics": metrics, "behaviour_total": game.outputs[briefing.behaviour].total}
+    if briefing.capacity_setting not in ("", *game.parameters()):
+        raise unknown("parameter in `briefing`:", briefing.capacity_setting, game.parameters())
+    return outputs | {
+        "metrics": metrics,
+        "load_peak": game.outputs[briefing.load].peak,
+        "behaviour_total": game.outputs[briefing.behaviour].total,
+    }
 
 
 def figure_description(game: Game) -> str:

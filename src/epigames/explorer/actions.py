@@ -11,7 +11,7 @@ from bokeh.models import Button, ColumnDataSource, CustomJS, Select
 from epigames.explorer.visit import Visit
 from epigames.explorer.widgets import STRETCH, WRONG, named, say, text
 from epigames.explorer.worker import Job, Worker
-from epigames.report.tables.brief import briefing_in
+from epigames.report.tables.brief_load import briefing_in
 from epigames.report.tables.common import metric_names
 
 QUESTION = "Does this difference survive?"

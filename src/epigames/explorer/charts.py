@@ -24,7 +24,7 @@ from epigames.explorer.visit import Computed, Visit
 from epigames.explorer.widgets import STRETCH
 from epigames.report import people
 from epigames.report.figures.style import COLOURS
-from epigames.report.tables.brief import briefing_in
+from epigames.report.tables.brief_load import briefing_in
 
 Curves = dict[str, np.ndarray]
 

@@ -43,6 +43,7 @@ BY_AGE = {
     "life_years": (60, 25, 8),
 }
 RECENT_DAYS, MANY = 30, 0.05  # for the warning about repeated doses
+MOST = 0.5
 
 PEAK_BEDS = Metric("Peak beds needed", "per person", "Most in hospital on one day", "beds")
 HEALTH = Metric("Health lost", "days per person", "Healthy days that illness and death take")
@@ -62,6 +63,12 @@ def _cautions(course: Mapping[str, np.ndarray]) -> Iterable[str]:
             f"About {repeated / doses:.0%} of the doses go to people who had one within "
             f"{RECENT_DAYS} days. That is noise in their choices: raise vaccine_cost, or lower the "
             "supply."
+        )
+    if (at_home := course["at_home"][0]) > MOST:
+        yield (
+            f"{at_home:.0%} are at home on the first day, so an order has little left to do, and "
+            "may only shift when they go out. After tracking, that share stands for all that keeps "
+            "contacts low. To pin it down, track mobility too."
         )
 
 
@@ -238,7 +245,9 @@ class Community(MarkovGame):
         "in_hospital": Output(
             "Share in hospital", peak="peak_in_hospital", metric=PEAK_BEDS, is_share=True
         ),
-        "cases": _daily("cases", "Infections known by symptoms or a test", *ONSETS, *DETECTIONS),
+        "cases": _daily(
+            "cases", "Infections shown by symptoms or a test, reported or not", *ONSETS, *DETECTIONS
+        ),
         "tests": _daily("tests", "All tests taken, whatever they find"),
         "doses": _daily("doses", "All doses given, wasted or not"),
         "health_loss": Output("Healthy days lost per day", "total_health_loss", metric=HEALTH),
@@ -267,4 +276,5 @@ class Community(MarkovGame):
         },
         cautions=_cautions,
         immune=("U", "R"),
+        capacity_setting="beds_per_100k",
     )

@@ -64,6 +64,7 @@ class Briefing:
         cautions: Gives warnings about a run, from the outputs at its saved times.
         immune: The states that a tracked course adds up as such. By default, all in which people
             neither carry the infection nor can catch it.
+        capacity_setting: The parameter behind the capacity. The brief says if it is the default.
     """
 
     metrics: tuple[str, ...]
@@ -73,6 +74,7 @@ class Briefing:
     measures: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     cautions: Callable[[Mapping[str, Any]], Iterable[str]] | None = None
     immune: tuple[str, ...] = ()
+    capacity_setting: str = ""
 
     @property
     def levers(self) -> set[str]:

@@ -2,30 +2,53 @@
 
 import dataclasses
 import functools
+import os
+from pathlib import Path
 
 import xarray as xr
 
-from epigames.errors import warnings_apart
+from epigames.errors import warnings_apart, writing_to
 from epigames.report.csv_files import write_csv
-from epigames.report.figures.brief import brief_description, draw_brief
-from epigames.report.figures.plot import description, png, rendered
+from epigames.report.figures.brief import brief_description, brief_png
+from epigames.report.figures.plot import description, png
 from epigames.report.folder import Content
 from epigames.report.netcdf import netcdf
 from epigames.report.page import Opening, Section, page
 from epigames.report.tables.brief import Brief
+from epigames.report.tables.by_kind import shown_of
 from epigames.report.tables.common import Shown, metric_names
 from epigames.report.tables.outcomes import glossary
 
 ROWS_ABOVE_THE_FIGURE = 20
 
 
+def write_report(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Save the page that the command line calls `report.html`, with the brief if there is one."""
+    _, html = _report(result, shown_of(result), result.attrs["scenario"])
+    with writing_to(str(path), "Put that right, or give another path."):
+        Path(path).write_text(html, encoding="utf-8")
+
+
 def bundle(result: xr.Dataset, shown: Shown, command: str) -> dict[str, Content]:
-    image, scenario = png(result), f"# To run this again: {command}\n{result.attrs['scenario']}"
+    scenario = f"# To run this again: {command}\n{result.attrs['scenario']}"
+    images, html = _report(result, shown, scenario)
+    return {
+        "result.nc": netcdf(result),
+        **{name: functools.partial(write_csv, frames) for name, frames in shown.csv().items()},
+        **images,
+        "report.html": html,
+        "scenario.toml": scenario,
+    }
+
+
+def _report(result: xr.Dataset, shown: Shown, scenario: str) -> tuple[dict[str, bytes], str]:
+    """The figures by their files' names, and the page."""
+    images = {"figure.png": png(result)}
     warnings, notes = warnings_apart(result.attrs.get("notes", "").splitlines())
     tables, opening = shown.tables, None
-    figure = Section("Figure", image=image, alternative=description(result))
+    figure = Section("Figure", image=images["figure.png"], alternative=description(result))
     if brief := Brief.of(result):
-        picture = rendered(lambda canvas: draw_brief(canvas, result))
+        images["brief.png"] = picture = brief_png(result)
         opening = Opening(brief, picture, brief_description(result), len(warnings))
         body = [
             Section("Assumptions", tables=[brief.measures(), brief.assumptions()]),
@@ -46,13 +69,4 @@ def bundle(result: xr.Dataset, shown: Shown, command: str) -> dict[str, Content]
         Section("Scenario", code=scenario),
     ]
     sections = [s for s in sections if s.paragraphs or s.tables or s.image or s.code]
-    return {
-        "result.nc": netcdf(result),
-        **{name: functools.partial(write_csv, frames) for name, frames in shown.csv().items()},
-        "figure.png": image,
-        **({"brief.png": opening.image} if opening else {}),
-        "report.html": page(
-            result.attrs["title"], sections, opening, result.attrs.get("engine", "")
-        ),
-        "scenario.toml": scenario,
-    }
+    return images, page(result.attrs["title"], sections, opening, result.attrs.get("engine", ""))

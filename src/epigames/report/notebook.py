@@ -1,63 +1,35 @@
 """A result as a notebook shows it: warnings, findings, tables and figure, and then its arrays."""
 
-from collections.abc import Callable
-
 import xarray as xr
 
 from epigames.errors import InputError, warnings_apart
+from epigames.report import page
+from epigames.report.figures.brief import brief_description, brief_png
 from epigames.report.figures.plot import description, png
-from epigames.report.page import rendered
-from epigames.report.tables.backtest import shown_backtest
-from epigames.report.tables.common import Shown
-from epigames.report.tables.crowd import shown_crowd
-from epigames.report.tables.equilibrium import shown_points
-from epigames.report.tables.fit import shown_fit
-from epigames.report.tables.foresight import shown_plans
-from epigames.report.tables.optimize import shown_policy
-from epigames.report.tables.run import shown_runs
-from epigames.report.tables.stress import shown_sensitivity, shown_stress
-from epigames.report.tables.sweep import shown_sweep
-from epigames.report.tables.track import shown_track
+from epigames.report.tables.brief import Brief
+from epigames.report.tables.by_kind import shown_of
 
 MOST_ROWS = 40
 
-_SHOWN: dict[str, Callable[[xr.Dataset], Shown]] = {
-    "run": lambda result: shown_runs(_along_runs(result)),
-    "crowd": lambda result: shown_crowd(_along_runs(result)),
-    "sweep": lambda result: shown_sweep(result, result.failure.size, ()),
-    "equilibria": lambda result: shown_points(result, {}),
-    "foresight": shown_plans,
-    "stress": lambda result: shown_stress(result, bool(result.trial_departure.notnull().any())),
-    "sensitivity": shown_sensitivity,
-    "fit": lambda result: shown_fit(result, ""),
-    "track": lambda result: shown_track(result, ""),
-    "backtest": lambda result: shown_backtest(result, ""),
-    "optimize": lambda result: shown_policy(result, "best"),
-}
-
 
 def as_html(result: xr.Dataset) -> str:
-    """A part of a result keeps the attributes, but may lack what is shown. It is left plain."""
+    """A part of a result may lack what is shown or drawn, and is left plain."""
     arrays = result._repr_html_()
     try:
-        shown, image = _SHOWN[result.attrs["kind"]](result), png(result)
+        shown = shown_of(result)
+        if brief := Brief.of(result):
+            tables, image, words = [brief.table()], brief_png(result), brief_description(result)
+        else:
+            tables, image, words = list(shown.tables), png(result), description(result)
     except (InputError, LookupError, AttributeError, TypeError, ValueError):
         return arrays
-    return rendered(
+    return page.rendered(
         "notebook.html",
         title=result.attrs["title"],
         warnings=warnings_apart(result.attrs.get("notes", "").splitlines())[0],
         findings=shown.findings,
-        tables=[table for table in shown.tables if len(table.rows) <= MOST_ROWS],
+        tables=[table for table in tables if len(table.rows) <= MOST_ROWS],
         image=image,
-        alternative=description(result),
+        alternative=words,
         arrays=arrays,
     )
-
-
-def _along_runs(result: xr.Dataset) -> xr.Dataset:
-    if "run" in result.dims:
-        return result
-    if "run" in result.coords:
-        raise InputError("One run of a comparison would pass for its baseline.")
-    return result.expand_dims(run=["baseline"])

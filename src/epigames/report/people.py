@@ -59,4 +59,4 @@ def date_of(day: float, run: xr.Dataset) -> str:
     start = run.date.values.flat[0] if "date" in run.coords else run.attrs.get("start")
     if pd.isna(start):
         return f"day {day:g}"
-    return date(np.datetime64(start, "D") + math.floor(day + 1e-9))
+    return date(np.datetime64(start, "D") + np.timedelta64(math.floor(day + 1e-9), "D"))

@@ -34,7 +34,8 @@ def background(scenario: Scenario) -> tuple[xr.Dataset, list[str]]:
     about = {
         "runs": described,
         "assumptions": list(_assumptions(baseline)),
-        "has_measures": _has_measures(baseline),
+        "measures": _undated_measures(baseline),
+        "default_capacity": _default_capacity(baseline),
     }
     found, notes = xr.Dataset(attrs={"background": json.dumps(about)}), []
     if len({(run["start"], run["days"]) for run in runs.values()}) > 1:
@@ -67,10 +68,7 @@ def _described(run: Scenario, baseline: Scenario) -> dict[str, Any]:
             settings += [f"{_short(key)} {words}" for key in run[kind] or ()]
             settings += [f"no {kind}"] * (not is_baseline and not run[kind])
     if is_baseline or toml_value(run["trigger"] or ()) != toml_value(baseline["trigger"] or ()):
-        settings += [
-            f"{', '.join(_assignments(values_of(t)))} once {t['quantity']} passes {t['on']:g}"
-            for t in run["trigger"] or ()
-        ] or ["no trigger"] * (not is_baseline)
+        settings += _triggers(run) or ["no trigger"] * (not is_baseline)
     if toml_value(run["strata"] or {}) != toml_value(baseline["strata"] or {}):
         settings.append("other strata")
     changes = [
@@ -109,17 +107,41 @@ def _exactly(value: Any) -> str:
     return toml_value(value.flat[0] if is_one else value)
 
 
-def _has_measures(baseline: Scenario) -> bool:
-    """Whether people in it answer to more than the risk."""
+def _triggers(run: Scenario) -> list[str]:
+    return [
+        f"{', '.join(_assignments(values_of(t)))} once {t['quantity']} passes {t['on']:g}"
+        for t in run["trigger"] or ()
+    ]
+
+
+def _undated_measures(baseline: Scenario) -> list[str]:
+    """Its closures, series and triggers, and the levers that it moves as a measure would."""
     briefing: Any = briefing_of(baseline.game)
-    declared = baseline.game.parameters()
-    moved = (
-        np.any(baseline[name] != declared[name].default) for name in briefing.levers & set(declared)
-    )
-    shut = (value != 1 for value in table("open", baseline.settings).values())
-    return (
-        any(moved) or any(shut) or any(baseline[name] for name in ("change", "trigger", "series"))
-    )
+    usual = {name: declared.default for name, declared in baseline.game.parameters().items()}
+    moved = {
+        name: baseline[name]
+        for measure in briefing.measures.values()
+        for key, value in measure.items()
+        if (name := unlabelled(key)) in usual and _goes_towards(baseline[name], usual[name], value)
+    }
+    shut = {f"open.{k}": x for k, x in table("open", baseline.settings).items() if x != 1}
+    followed = [f"{_short(key)} {MOVERS['series']}" for key in baseline["series"] or ()]
+    return [*_assignments(moved | shut), *followed, *_triggers(baseline)]
+
+
+def _goes_towards(value: Any, usual: Any, goal: Any) -> bool:
+    if not isinstance(usual, int | float):
+        return not same(value, usual)
+    return bool(np.any((value - usual) * (np.asarray(goal) - usual) > 0))
+
+
+def _default_capacity(baseline: Scenario) -> str:
+    """As in "beds_per_100k = 100", if the capacity rests on a default."""
+    briefing: Any = briefing_of(baseline.game)
+    if not (name := briefing.capacity_setting):
+        return ""
+    is_default = np.all(baseline[name] == baseline.game.parameters()[name].default)
+    return f"{name} = {_written(baseline[name])}" if is_default else ""
 
 
 def _assumptions(baseline: Scenario) -> Iterator[list[str]]:

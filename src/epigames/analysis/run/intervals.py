@@ -55,7 +55,7 @@ def intervals(
     """The variables to add to the comparison `result`, and notes. `done` counts the runs."""
     baseline, batches, courses = scenario.baseline(), {}, []
     briefing = briefing_of(scenario.game)
-    quantity = briefing.load if briefing else "infected"
+    quantities = (briefing.load, briefing.capacity) if briefing else ("infected",)
     try:
         draws = uncertainty.drawn(baseline, count, seed)
         if outside := uncertainty.outside_ranges(baseline):
@@ -63,8 +63,8 @@ def intervals(
         for name, side in scenario.runs().items():
             days = _thinned(result.infected.sel(run=name).dropna("time").time.values)
             with within(f"Run {shown(name)}"):
-                batches[name] = batch = _at_draws(draws, baseline, side, quantity, days)
-            courses.append(xr.DataArray(batch.course, {"time": days}, ("draw", "time")))
+                batches[name] = batch = _at_draws(draws, baseline, side, quantities, days)
+            courses.append(xr.DataArray(batch.course, {"time": days}, ("draw", "time", "of")))
             done(len(batches))
     except InputError as error:  # the runs themselves are sound, and should not be lost
         return xr.Dataset(), [f"Warning: There are no intervals. {error}"]
@@ -80,15 +80,19 @@ def intervals(
         [np.column_stack([batch.metrics[n][kept] for n in names]) for batch in batches.values()],
         {"run": list(batches), "draw": np.flatnonzero(kept), "metric": names},
     )
-    bands = [
-        course[kept].quantile(QUANTILES, "draw").reindex(time=result.time) for course in courses
-    ]
+    loads = [course[kept, :, 0] for course in courses]
+    bands = [load.quantile(QUANTILES, "draw").reindex(time=result.time) for load in loads]
     found = {
         "outcome_by_draw": outcome,
         "outcome_band": outcome.quantile(QUANTILES, "draw"),
         "difference_band": (outcome - outcome.isel(run=0, drop=True)).quantile(QUANTILES, "draw"),
-        f"{quantity}_band": xr.concat(bands, "run").drop_vars("date", errors="ignore"),
+        f"{quantities[0]}_band": xr.concat(bands, "run").drop_vars("date", errors="ignore"),
     }
+    if briefing:
+        over = [(course[kept, :, 0] > course[kept, :, 1]).any("time").mean() for course in courses]
+        found["share_over_capacity"] = xr.concat(over, "run")
+        peaks = [np.quantile(load.idxmax("time"), QUANTILES, method="nearest") for load in loads]
+        found["load_peak_day_band"] = xr.DataArray(peaks, dims=("run", "quantile"))
     drawn = ", ".join(key.removeprefix("parameters.") for key in draws)
     source = "posterior" if baseline["posterior"] else "uncertainty"
     attributes = {"drawn": drawn, "drawn_from": source, "seed": seed}
@@ -100,13 +104,17 @@ def _thinned(days: np.ndarray) -> np.ndarray:
 
 
 def _at_draws(
-    draws: Columns, baseline: Scenario, side: Scenario, quantity: str, days: np.ndarray
+    draws: Columns,
+    baseline: Scenario,
+    side: Scenario,
+    quantities: tuple[str, ...],
+    days: np.ndarray,
 ) -> Batch:
     problem, columns = uncertainty.problem_at(draws, baseline, side)
     # The days were rounded, and a hair too late would be the next step.
     late = 0 if side["step"] == "adaptive" else side["step"] / 2
     ticks = np.minimum([problem.stepper.tick(day - late) for day in days], problem.end)
-    batch = evaluate(problem, columns, followed=Followed(quantity, ticks))
+    batch = evaluate(problem, columns, followed=Followed(quantities, ticks))
     rows = np.arange(len(next(iter(draws.values())))) % len(batch.failure)  # one, if none reach it
     return take(rows, batch)
 

@@ -43,13 +43,13 @@ class Batch(NamedTuple):
 
 
 class Followed(eqx.Module):
-    """One of a model's `quantities`, which a batch keeps at these ticks as its `course`."""
+    """Some of a model's `quantities`. A batch keeps them as its `course`: (run, tick, quantity)."""
 
-    quantity: str = eqx.field(static=True)
+    quantities: tuple[str, ...] = eqx.field(static=True)
     ticks: np.ndarray
 
     def record(self, model: Model, state: SocialState) -> Array:
-        return model.quantity(self.quantity, state)
+        return jnp.stack([model.quantity(name, state) for name in self.quantities])
 
 
 def metrics(

@@ -38,6 +38,6 @@ class Course:
         if (key := (*values.items(), evenness)) not in self._curves:
             problem = dataclasses.replace(self._fitted.problem(values), evenness=evenness)
             ticks = np.array([problem.stepper.tick(day) for day in self._days])
-            course: Any = evaluate(problem, {}, followed=Followed("infected", ticks)).course
-            self._curves[key] = course[0]
+            course: Any = evaluate(problem, {}, followed=Followed(("infected",), ticks)).course
+            self._curves[key] = course[0, :, 0]
         return self._curves[key]

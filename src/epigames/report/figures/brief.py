@@ -11,14 +11,19 @@ from matplotlib.ticker import FuncFormatter
 
 from epigames.report import people
 from epigames.report.figures.run import by_run, clock, is_dated, label_clock
-from epigames.report.figures.style import COLOURS, pen, wrapped
-from epigames.report.tables.brief import briefing_in
+from epigames.report.figures.style import COLOURS, pen, rendered, wrapped
+from epigames.report.tables.brief_load import briefing_in, load_curve
+from epigames.report.tables.brief_outcome import goes_by_medians
 
 MOST_RUNS, MOST_BANDS, MOST_DATES, MOST_BARS, MOST_LABELS = len(COLOURS), 4, 6, 24, 18
 BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5}
 
 
-def draw_brief(figure: Figure, result: xr.Dataset) -> None:
+def brief_png(result: xr.Dataset) -> bytes:
+    return rendered(lambda figure: _draw_brief(figure, result))
+
+
+def _draw_brief(figure: Figure, result: xr.Dataset) -> None:
     figure.set_size_inches(12, 2.7)
     load, behaviour = figure.subplots(1, 2, width_ratios=[5, 3])
     draw_load(load, result)
@@ -42,11 +47,13 @@ def draw_load(axes: Axes, result: xr.Dataset) -> None:
     for index, (name, run) in enumerate(runs.items()):
         times, scale = clock(run, dated), _scale(run)
         label = " " * name.startswith("_") + wrapped(name)  # which Matplotlib would hide
-        axes.plot(times, scale * run[briefing["load"]], label=label, **pen(index))
+        load = load_curve(run)
+        axes.plot(clock(run.sel(time=load.time), dated), scale * load, label=label, **pen(index))
         if (band := run.get(f"{briefing['load']}_band")) is not None and len(runs) <= MOST_BANDS:
             known = band[0].notnull().values
             low, _, high = scale * band.values[:, known]
-            axes.fill_between(times[known], low, high, color=COLOURS[index], alpha=0.13, lw=0)
+            axes.fill_between(times[known], low, high, color=COLOURS[index], alpha=0.08, lw=0)
+            axes.plot(times[known], np.transpose([low, high]), color=COLOURS[index], lw=0.4)
         capacity = scale * run[briefing["capacity"]].values
         if not any(np.array_equal(capacity, other) for other in capacities):
             label = f"capacity in {wrapped(name)}" if capacities else "capacity"
@@ -59,6 +66,7 @@ def draw_load(axes: Axes, result: xr.Dataset) -> None:
     )
     axes.set_title(
         f"{result[briefing['load']].attrs['label']}, against capacity"
+        + "; each day's median" * goes_by_medians(result)
         + "; bands hold 90% of draws" * has_bands,
         loc="left",
     )
@@ -86,11 +94,14 @@ def _mark_changes(axes: Axes, result: xr.Dataset) -> None:
 def _draw_behaviour(axes: Axes, result: xr.Dataset) -> None:
     briefing = briefing_in(result)
     runs, total = by_run(result, MOST_RUNS), briefing["behaviour_total"]
-    if "stratum" not in result.dims or not total:
+    central = ", central run" * goes_by_medians(result)
+    if result.sizes.get("stratum", 1) == 1 or not total:
         for index, run in enumerate(runs.values()):
             axes.plot(clock(run, is_dated(result)), run[briefing["behaviour"]], **pen(index))
-        axes.set_title(result[briefing["behaviour"]].attrs["long_name"], loc="left")
+        axes.set_title(result[briefing["behaviour"]].attrs["long_name"] + central, loc="left")
+        axes.set_ylim(bottom=0)
         label_clock(axes, is_dated(result))
+        axes.set_xlabel("" if is_dated(result) else "Day")
         return
     count, width = result.sizes["stratum"], 0.85 / len(runs)
     places = np.arange(count)
@@ -105,7 +116,7 @@ def _draw_behaviour(axes: Axes, result: xr.Dataset) -> None:
     every = math.ceil(count / MOST_LABELS)
     axes.set_xticks(places[::every], result.stratum.values[::every], rotation=60 * (count > 5))
     axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
-    axes.set_title(f"{result[total].attrs['long_name']}, by group", loc="left")
+    axes.set_title(f"{result[total].attrs['long_name']}, by group{central}", loc="left")
     axes.grid(visible=False, axis="x")
 
 
@@ -114,14 +125,14 @@ def brief_description(result: xr.Dataset) -> str:
     briefing = briefing_in(result)
     unit, peaks, habits = "per 100,000" if people.population(result) is None else "people", [], []
     for name, run in by_run(result, MOST_RUNS).items():
-        load, capacity = (_scale(run) * run[briefing[part]].values for part in ("load", "capacity"))
-        top = load.argmax()
+        load = _scale(run) * load_curve(run)
+        capacity = _scale(run) * run[briefing["capacity"]].sel(time=(day := load.idxmax().item()))
         peaks.append(
-            f"In {name} it peaks near {people.count(load[top])} {unit} on "
-            f"{people.date_of(run.time[top].item(), run)}, when the capacity is "
-            f"{people.count(capacity[top])}."
+            f"In {name} it peaks near {people.count(load.max().item())} {unit} on "
+            f"{people.date_of(day, run)}, when the capacity is {people.count(capacity.item())}."
         )
-        if (each := run.get(f"{briefing['behaviour_total']}_by_stratum")) is not None:
+        each = run.get(f"{briefing['behaviour_total']}_by_stratum")
+        if each is not None and each.size > 1:
             least, most = (
                 each.isel(stratum=i) for i in (each.argmin("stratum"), each.argmax("stratum"))
             )

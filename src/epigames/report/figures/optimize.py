@@ -8,7 +8,7 @@ from epigames.report.figures.brief import draw_load
 from epigames.report.figures.run import clock, is_dated, label_clock
 from epigames.report.figures.style import legend_beside, pen, words, wrapped
 from epigames.report.people import in_people
-from epigames.report.tables.brief import briefing_in
+from epigames.report.tables.brief_load import briefing_in
 
 MOST_LEVERS = 6
 

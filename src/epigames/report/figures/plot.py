@@ -1,7 +1,5 @@
 """`plot`: the figure that suits a result."""
 
-import io
-import warnings
 from collections.abc import Callable
 
 import matplotlib
@@ -17,7 +15,7 @@ from epigames.report.figures.optimize import draw_design
 from epigames.report.figures.run import draw_run
 from epigames.report.figures.strata import draw_strata
 from epigames.report.figures.stress import draw_sensitivity, draw_stress
-from epigames.report.figures.style import STYLE
+from epigames.report.figures.style import STYLE, rendered
 from epigames.report.figures.sweep import draw_sweep
 from epigames.report.figures.track import draw_track
 
@@ -59,16 +57,6 @@ def description(result: xr.Dataset) -> str:
     """The figure's alternative text."""
     shows = _DRAWINGS[result.attrs["kind"]][1]
     return f"{result.attrs['title']}. {shows}. The tables on this page give the numbers."
-
-
-def rendered(draw: Callable[[Figure], None]) -> bytes:
-    """A drawing as a PNG file, in the common style and without a window system."""
-    image = io.BytesIO()
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        draw(figure := Figure())
-        figure.savefig(image, format="png", dpi=170)
-    return image.getvalue()
 
 
 def _drawing(result: xr.Dataset) -> Callable[[Figure], None]:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure, SubFigure
 from epigames.report import people
 from epigames.report.figures.run import by_run, clock, is_dated, label_clock
 from epigames.report.figures.style import pen, wrapped
-from epigames.report.tables.brief import briefing_in
+from epigames.report.tables.brief_load import briefing_in
 
 COLUMNS, MOST_PANELS, MOST_RUNS, MOST_CHOICES = 6, 24, 6, 2
 
@@ -23,15 +23,18 @@ def draw_strata(figure: Figure, result: xr.Dataset) -> None:
     result = result if "run" in result.dims else result.expand_dims(run=["baseline"])
     dated = is_dated(result)
     runs = by_run(result, MOST_RUNS)
+    cut = f" (the first {len(runs)} runs)" * (len(runs) < result.sizes["run"])
     size, briefing = people.population(result), briefing_in(result)
     quantities = _rates(result, "infected", *([briefing["load"]] if briefing else ()))
     quantities |= _outputs(result, briefing) | _choices(result)
-    count = result.sizes["stratum"]
+    figure.suptitle(wrapped(result.attrs["title"] + cut, 100))
+    if (count := result.sizes["stratum"]) == 1:
+        quantities["Reproduction number"] = result.reproduction_number
+        _draw_one_kind(figure, runs, quantities, dated)
+        return
     rows = math.ceil(count / COLUMNS) if count <= MOST_PANELS else 2
     heights = [2.6, *[0.7 + 1.25 * rows] * len(quantities)]
     figure.set_size_inches(11, 0.8 + sum(heights))
-    cut = f" (the first {len(runs)} runs)" * (len(runs) < result.sizes["run"])
-    figure.suptitle(wrapped(result.attrs["title"] + cut, 100))
     top, *blocks = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
 
     infected, reproduction, totals = top.subplots(1, 3, width_ratios=[2, 2, 3])
@@ -60,6 +63,25 @@ def draw_strata(figure: Figure, result: xr.Dataset) -> None:
         curves = {n: (clock(r, dated), values.sel(run=n, time=r.time)) for n, r in runs.items()}
         block.suptitle(f"{label}, in each stratum", fontsize=10, fontweight="bold")
         (_draw_panels if count <= MOST_PANELS else _draw_map)(block, curves, dated)
+
+
+def _draw_one_kind(
+    figure: Figure, runs: dict[str, xr.Dataset], quantities: dict[str, xr.DataArray], dated: bool
+) -> None:
+    """One stratum is everybody, so each quantity needs one chart."""
+    rows = math.ceil(len(quantities) / 2)
+    figure.set_size_inches(11, 0.8 + 2.4 * rows)
+    for place, (label, values) in enumerate(quantities.items(), 1):
+        axes = figure.add_subplot(rows, 2, place)
+        for index, (name, run) in enumerate(runs.items()):
+            own = values.sel(run=name, time=run.time).values.ravel()
+            known = np.isfinite(own)
+            axes.plot(clock(run, dated)[known], own[known], **pen(index))
+        axes.set(title=wrapped(label, 55), ylim=(0, None))
+        axes.yaxis.set_major_formatter("{x:,.10g}")
+        label_clock(axes, dated)
+    if len(runs) > 1:
+        figure.legend(axes.lines, runs, loc="outside lower center", ncols=len(runs))
 
 
 def _rates(result: xr.Dataset, *names: str) -> dict[str, xr.DataArray]:

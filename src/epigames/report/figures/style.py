@@ -1,10 +1,14 @@
 """The look that all figures share."""
 
+import io
 import textwrap
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")
 """Okabe and Ito's colour-blind-safe palette, with grey for its yellow, which white washes out."""
@@ -61,3 +65,13 @@ def legend_beside(axes: Axes, sources: Sequence[Axes] = (), title: str | None = 
     named = dict(sorted(named.items(), key=lambda item: item[1].get_zorder()))
     if len(named) > 1 or title:
         axes.legend(named.values(), named, loc="center left", bbox_to_anchor=(1, 0.5), title=title)
+
+
+def rendered(draw: Callable[[Figure], None]) -> bytes:
+    """A drawing as a PNG file, in the common style and without a window system."""
+    image = io.BytesIO()
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        draw(figure := Figure())
+        figure.savefig(image, format="png", dpi=170)
+    return image.getvalue()

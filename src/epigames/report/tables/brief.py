@@ -1,128 +1,17 @@
 """A comparison in sentences: what each variant changes, which is best, and how sure that is."""
 
 import json
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from epigames.analysis.stress.trials import negligible
 from epigames.report import people
+from epigames.report.tables import brief_load
+from epigames.report.tables.brief_load import briefing_in
+from epigames.report.tables.brief_outcome import Outcome, goes_by_medians, quoted, winners
 from epigames.report.tables.common import Table, certificates
 
-SURENESS = {0.95: "clearly", 0.75: "probably"}
 MOST_DATES, MOST_NAMED = 4, 6
-NOTICEABLE = 0.1  # of the peak load
-
-
-def briefing_in(result: xr.Dataset) -> dict[str, Any]:
-    """What the game's `briefing` names. Empty if it has none."""
-    return json.loads(result.attrs.get("figure", "{}")).get("briefing") or {}
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One metric in the reader's unit: along `run`, and along (run, draw) if there are draws."""
-
-    label: str
-    unit: str
-    suffix: str
-    sign: int
-    values: np.ndarray
-    draws: np.ndarray | None
-
-    @classmethod
-    def of(cls, result: xr.Dataset, name: str) -> "Outcome":
-        metric, values = people.in_people(result)[name], result[name].values
-        draws = result.outcome_by_draw.sel(metric=name).values if "draw" in result.dims else None
-        unit, suffix = metric.attrs["unit"], ""
-        if metric.attrs["scale"] == "relative" and len(values) > 1 and values[0] > 0:
-            values, unit, suffix = 100 * values / values[0], "in %", "%"
-            draws = None if draws is None else 100 * draws / draws[0]
-        elif people.is_in_people(metric):
-            size = np.broadcast_to(people.population(result), values.shape)
-            values, unit, draws = (
-                size * values,
-                "",
-                None if draws is None else size[:, None] * draws,
-            )
-        sign = {"lower": 1, "higher": -1, "": 0}[metric.attrs["better"]]
-        return cls(metric.attrs["label"], unit, suffix, sign, values, draws)
-
-    def written(self, value: float) -> str:
-        if not self.unit or abs(value) >= 1000:
-            return people.count(value) + self.suffix
-        return (f"{value:.1f}" if abs(value) >= 1 else f"{value:.2g}") + self.suffix
-
-    def level(self, run: int) -> str:
-        if self.draws is None or not np.ptp(self.draws[run]) > 1e-9 * abs(self.values[run]):
-            return self.written(self.values[run])
-        low, high = map(self.written, np.quantile(self.draws[run], [0.05, 0.95]))
-        return f"{self.written(self.values[run])} ({low} to {high})"
-
-    def way(self, run: int) -> int:
-        """The sign of a run's difference from the baseline, or 0 if it has no clear one."""
-        before, after = self.values[[0, run]]
-        if self.draws is not None:
-            ends = np.quantile(self.draws[run] - self.draws[0], [0.05, 0.95])
-            if (ends * (after - before) <= 0).any():
-                return 0
-        return 0 if negligible(before, after) else int(np.sign(after - before))
-
-    def change(self, run: int) -> str:
-        """As in "deaths down 748 (by 310 to 1,200)"."""
-        before, after = self.values[[0, run]]
-        unit = f" {self.unit}" * bool(self.unit and not self.suffix)
-        moved = "unchanged" if negligible(before, after) else self._moved(after - before) + unit
-        if self.draws is None or negligible(self.draws[0], self.draws[run]).all():
-            return f"{self.label.lower()} {moved}"
-        low, high = np.quantile(self.draws[run] - self.draws[0], [0.05, 0.95])
-        if low * (after - before) > 0 and high * (after - before) > 0:
-            span = " to ".join(map(self.written, sorted([abs(low), abs(high)])))
-        else:
-            span = f"from {self._moved(low)} to {self._moved(high)}"
-        middle = np.median(self.draws[run] - self.draws[0])
-        if middle * (after - before) < 0 and not negligible(before, after):
-            span += f", but {'up' if middle > 0 else 'down'} in most draws"
-        return f"{self.label.lower()} {moved} ({span})"
-
-    def best(self, names: list[str], first: int = 0) -> str:
-        """Among the runs from `first` on. Runs that do not differ share the place."""
-        names, winners = (
-            list(map(_quoted, names[first:])),
-            _winners(self.sign * self.values[first:]),
-        )
-        if winners.all():
-            return "no difference"
-        best = " and ".join(np.array(names)[winners])
-        if self.draws is None:
-            return best
-        won = _winners(self.sign * self.draws[first:])
-        share = won[winners].any(0).mean()
-        if word := next((word for least, word in SURENESS.items() if share >= least), None):
-            return f"{word} {best} ({_percent(share)})"
-        order = [i for i in np.argsort(-won.mean(1), kind="stable")[:3] if won[i].any()]
-        shares = ", ".join(f"{names[i]} {_percent(won[i].mean())}" for i in order)
-        return f"unsure ({shares})"
-
-    def _moved(self, difference: float) -> str:
-        if self.written(abs(difference)) == self.written(0):
-            return "no change"
-        return f"{'up' if difference > 0 else 'down'} {self.written(abs(difference))}"
-
-
-def _winners(costs: np.ndarray) -> np.ndarray:
-    return np.asarray(negligible(costs.min(0), costs))
-
-
-def _quoted(name: str) -> str:
-    return f"“{name}”"
-
-
-def _percent(share: float) -> str:
-    """Never rounded to all or none, unless it is."""
-    return f"{np.clip(share, 0.01, 0.99) if 0 < share < 1 else share:.0%}"
 
 
 class Brief:
@@ -145,15 +34,21 @@ class Brief:
         who = "A population" if size is None else f"{people.count(float(size))} people"
         period = f"{who}, from {people.date_of(0, run)} to {people.date_of(end, run)}."
         about = self.background["runs"][self.names[0]]
-        own = "measures" if self.background["has_measures"] else "no measures"
+        own = "measures" if self._has_measures else "no measures"
         own += f" {self._when(0)}" if about["turns"] else ""
         few = about["changes"] if len(about["changes"]) <= MOST_DATES else []
-        details = [*about["settings"], *(change["sets"] for change in few)]
+        details = [*self.background["measures"], *(change["sets"] for change in few)]
         own += f" ({'; '.join(details)})" * bool(details)
         foresees = certificates(run) and run[certificates(run)].notnull().to_array().all()
         how = "foresee the epidemic, and each measure once it is announced"
         how = f" People {how if foresees else 'react to the risk'}."
         return f"{period} The baseline has {own}." + how * self._react
+
+    def outlook(self) -> str:
+        return brief_load.outlook(self.result)
+
+    def pressure(self) -> str:
+        return brief_load.pressure(self.result)
 
     def variants(self) -> list[tuple[str, str]]:
         """Each variant's name, and a sentence on what it is and what it changes."""
@@ -178,8 +73,8 @@ class Brief:
         for run, name in enumerate(self.names):
             pairs = zip(self.outcomes, others, strict=True)
             if turned := [new.change(run) for old, new in pairs if old.way(run) * new.way(run) < 0]:
-                reversals.append(f"{_quoted(name)} has {' and '.join(turned)}")
-        old, new = (_winners(one.sign * one.values) for one in (self.outcomes[0], others[0]))
+                reversals.append(f"{quoted(name)} has {' and '.join(turned)}")
+        old, new = (winners(one.sign * one.values) for one in (self.outcomes[0], others[0]))
         is_named = len(self.names) > 2 and not self.outcomes[0].best(self.names).startswith(
             "unsure"
         )
@@ -191,37 +86,6 @@ class Brief:
             "Foresight reverses a conclusion. Here people take today's risk as lasting. If they "
             f"foresee the epidemic and the measures, {'; '.join(reversals)}."
         )
-
-    def pressure(self) -> str:
-        """Which runs pass the capacity, and which end with a wave on its way."""
-        over, rising, at_risk = {}, [], []
-        for name in self.names:
-            run = self.result.sel(run=name)
-            load, capacity = (
-                run[self.briefing[part]].dropna("time") for part in ("load", "capacity")
-            )
-            over[name] = np.diff(load.time.values) @ (load > capacity).values[:-1]
-            if (band := run.get(f"{self.briefing['load']}_band")) is not None and not over[name]:
-                at_risk += [_quoted(name)] * bool((band.isel(quantile=-1) > capacity).any())
-            rising += [name] * bool(load[-1] > max(1.001 * load[-2], NOTICEABLE * load.max()))
-        days = ", ".join(f"{_quoted(name)} for {n:,.0f}" for name, n in over.items() if n)
-        lead = "Every run passes" if all(over.values()) else "Some runs pass"
-        sentences = [
-            f"{lead} the capacity: {days} days." if days else "No run passes the capacity."
-        ]
-        if at_risk:
-            sentences.append(
-                f"That is at the values given: more than 5% of the draws pass it in "
-                f"{', '.join(at_risk)}."
-            )
-        if (gap := np.diff(load.time.values).max()) > 1:
-            sentences.append(f"That goes by saved times, which lie {gap:g} days apart.")
-        if rising:
-            which = "every run" if len(rising) == len(over) else ", ".join(map(_quoted, rising))
-            sentences.append(
-                f"The load is rising at the end in {which}, so a longer run may compare otherwise."
-            )
-        return " ".join(sentences)
 
     def terms(self) -> str:
         """What the outcomes mean that are no plain counts."""
@@ -244,12 +108,11 @@ class Brief:
         reacting, fixed = (f"{value:.3g}" for value in pair)
         if metric.attrs["counts"]:
             (reacting, fixed), unit = map(people.count, people.PER * pair), "per 100,000"
-        lead = "What people achieve by themselves"
-        if self.background["has_measures"]:
-            lead += " and in answer to the baseline's measures"
+        baseline = "The baseline" + "'s central run" * goes_by_medians(self.result)
         return (
-            f"{lead}: the baseline has {reacting} {label} {unit}, against {fixed} if nobody "
-            "changed their behaviour, as an ordinary model assumes."
+            f"{baseline} has {reacting} {label} {unit}. It would have {fixed} if everybody kept "
+            f"the first day's behaviour{', whatever its measures' * self._has_measures}, as an "
+            "ordinary model assumes."
         )
 
     def table(self) -> Table:
@@ -258,7 +121,7 @@ class Brief:
         for outcome in self.outcomes:
             aim = {1: "lowest", -1: "highest", 0: ""}[outcome.sign]
             best = f"{aim}: {outcome.best(self.names)}" * bool(aim)
-            if aim and len(self.names) > 2 and _winners(outcome.sign * outcome.values)[0]:
+            if aim and len(self.names) > 2 and outcome.leading()[0]:
                 best += f"; of the variants, {outcome.best(self.names, 1)}"
             label = outcome.label + f", {outcome.unit}" * bool(outcome.unit)
             levels = map(outcome.level, range(len(self.names)))
@@ -272,14 +135,19 @@ class Brief:
                 "These are single runs, so they do not say how sure any of this is. For intervals, "
                 "give the scenario [uncertainty] or fit it, and do not set the draws to 0."
             )
-        fitted, count = self.result.attrs["drawn_from"] == "posterior", self.result.sizes["draw"]
         drawn = self.result.attrs["drawn"].split(", ")
         what = ", ".join(drawn) if len(drawn) <= MOST_NAMED else f"{len(drawn)} settings"
+        middle = "at the scenario's own values"
+        if goes_by_medians(self.result):
+            what = "the fitted or tracked values"
+            middle = (
+                "their median. Medians need not add up, and as draws peak on different days, the "
+                "median peak lies above the curve of daily medians"
+            )
         return (
-            f"How sure: every run was repeated at the same {count:,} random draws of "
-            f"{'the fitted or tracked values' if fitted else what}. Brackets hold 90% of those; "
-            "the figure before them is at the values given. They leave out every other assumption, "
-            "and that the model itself may be wrong."
+            f"How sure: every run was repeated at the same {self.result.sizes['draw']:,} random "
+            f"draws of {what}. Brackets hold 90% of those, and the figure before them is {middle}. "
+            "The draws leave out every other assumption, and that the model itself may be wrong."
         )
 
     def measures(self) -> Table:
@@ -298,6 +166,11 @@ class Brief:
         caption = "The baseline's settings." + f" Lists are for {', '.join(names)}." * bool(names)
         header = ["setting", "value", "uncertain from", "meaning"]
         return Table(header, self.background["assumptions"], caption)
+
+    @property
+    def _has_measures(self) -> bool:
+        changes = self.background["runs"][self.names[0]]["changes"]
+        return bool(self.background["measures"] or changes)
 
     @property
     def _react(self) -> bool:

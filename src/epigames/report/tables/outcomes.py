@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from epigames.report import people
+from epigames.report.tables.brief_outcome import goes_by_medians
 from epigames.report.tables.common import Table, cell, certificates, metric_names, stratum_metrics
 
 
@@ -37,7 +38,8 @@ def comparison(result: xr.Dataset) -> Table:
     for name in certificates(result):
         gaps = ["" if np.isnan(gap) else f"{gap:.1e}" for gap in result[name].values]
         rows.append(["Certificate of foresight", "at most 1e-9", name, *gaps])
-    return Table(["outcome", "unit", "key", *result.run.values.tolist()], rows)
+    caption = "The central run, which may differ from most draws" * goes_by_medians(result)
+    return Table(["outcome", "unit", "key", *result.run.values.tolist()], rows, caption)
 
 
 def intervals(result: xr.Dataset) -> Table:

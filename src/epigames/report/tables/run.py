@@ -7,7 +7,8 @@ import xarray as xr
 
 from epigames.report import people
 from epigames.report.tables import outcomes
-from epigames.report.tables.brief import Brief, briefing_in
+from epigames.report.tables.brief import Brief
+from epigames.report.tables.brief_load import briefing_in
 from epigames.report.tables.common import (
     Shown,
     Table,
@@ -39,11 +40,9 @@ def shown_runs(result: xr.Dataset) -> Shown:
     tables = [outcomes.comparison(result), *strata_tables(result)]
     findings = []
     if brief := Brief.of(result):
-        findings = [f"{name}. {sentence}" for name, sentence in brief.variants()]
-        findings += filter(
-            None,
-            [brief.with_foresight(), brief.pressure(), brief.by_themselves(), brief.sureness()],
-        )
+        findings = [f"{brief.outlook()} {brief.pressure()}"]
+        findings += [f"{name}. {sentence}" for name, sentence in brief.variants()]
+        findings += filter(None, [brief.with_foresight(), brief.by_themselves(), brief.sureness()])
     elif "draw" in result.dims:
         tables.insert(1, outcomes.intervals(result))
     return Shown(tables, lambda: _document(result), csv, findings)
