@@ -83,6 +83,7 @@ nav:
       - reference/fits.md
       - reference/strata.md
       - reference/crowds.md
+      - reference/stress.md
       - reference/equilibria.md
       - reference/foresight.md
       - reference/own-games.md

@@ -13,14 +13,24 @@ def code_blocks(page: Path, language: str) -> list[str]:
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 
 
-def follow(page: Path, epigames: Callable[[list[str]], str]) -> str:
+def file_name(code: str) -> str | None:
+    """Of a block that the reader is to save."""
+    named = re.match(r"# ([\w-]+\.(?:toml|py|csv))\n", code)
+    return named[1] if named else None
+
+
+def follow(
+    page: Path,
+    epigames: Callable[[list[str]], str],
+    dask: Callable[[list[str]], None] | None = None,
+) -> str:
     """Save the page's named blocks in the present folder, run its commands, and give the output.
 
-    Installing, and commands that start a cluster, are left out.
+    Installing and `make` are left out: CI does those around the tests.
     """
     for code in code_blocks(page, "(?:toml|python|csv)"):
-        if named := re.match(r"# ([\w-]+\.(?:toml|py|csv))\n", code):
-            Path(named[1]).write_text(code, encoding="utf-8")
+        if name := file_name(code):
+            Path(name).write_text(code, encoding="utf-8")
     printed = ""
     for line in "".join(code_blocks(page, "sh")).splitlines():
         program, *words = shlex.split(line, comments=True)
@@ -30,7 +40,9 @@ def follow(page: Path, epigames: Callable[[list[str]], str]) -> str:
             words, target = (words[:-2], words[-1]) if ">" in words else (words, "printed")
             Path(target).write_text(output := epigames(words), encoding="utf-8")
             printed += output
-        elif program not in ("make", "pip", "python", "dask") and "activate" not in program:
+        elif program == "dask" and dask:
+            dask(words)
+        elif program not in ("make", "pip", "python") and "activate" not in program:
             raise ValueError(f"{page.name} has a command that nothing runs: {line}")
     return printed
 
@@ -49,7 +61,7 @@ def figures(page: Path) -> dict[str, Path]:
 
 
 def not_printed(page: Path, printed: str) -> list[str]:
-    """The lines that a tutorial quotes from its commands' output, but that are not there."""
+    """The lines that a page quotes from its commands' output, but that are not there."""
     quoted = "".join(code_blocks(page, "text")).splitlines()
     return [line for line in quoted if " ".join(line.split()) not in " ".join(printed.split())]
 

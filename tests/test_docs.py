@@ -1,19 +1,25 @@
 import re
 import shlex
+import socket
+import subprocess
+import sys
+import tomllib
+import urllib.request
 from pathlib import Path
+from types import SimpleNamespace
 
-import numpy as np
-import pandas as pd
 import pytest
 import typer
 from matplotlib import pyplot
 
 import epigames as eg
 from docs.generate import OPTIONS, PAGES, options_page, page
-from docs.pages import figures, follow, not_printed
+from docs.pages import figures, file_name, follow, not_printed
 from epigames.cli import app
 from epigames.games import GAMES
 from epigames.report.notebook import as_html
+from tests import stand_ins
+from tests.explorer.browser import explorer
 from tests.helpers import ROOT, code_blocks
 
 DOCS = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -37,46 +43,58 @@ def test_the_page_of_options_is_current():
     assert OPTIONS.read_text(encoding="utf-8") == options_page(), "run make docs"
 
 
+@pytest.fixture
+def dask():
+    """Starts a page's `dask` commands, on free ports of loopback. `moved` gives a word those."""
+    with socket.create_server(("127.0.0.1", 0)) as a, socket.create_server(("127.0.0.1", 0)) as b:
+        ports = {":8786": a.getsockname()[1], ":8787": b.getsockname()[1]}
+    started = []
+
+    def moved(word):
+        return re.sub(":878[67]$", lambda found: f":{ports[found[0]]}", word)
+
+    def start(words):
+        port = ["--port", str(ports[":8786"])] * (words[0] == "scheduler")
+        started.append(subprocess.Popen([sys.executable, "-m", "dask", *map(moved, words), *port]))
+
+    yield SimpleNamespace(start=start, moved=moved)
+    for process in reversed(started):
+        process.terminate()
+        process.wait()
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("path", pages_with("sh"))
-def test_commands_run_and_print_what_is_shown(path, cli):
-    """Installing and `make` are CI's part. Commands that serve or need a server are parsed.
-
-    Fits are cut short.
-    """
+def test_commands_run_and_print_what_is_shown(path, cli, dask, monkeypatch):
+    """Fits are cut short."""
+    monkeypatch.setenv("BROWSER", "true")
 
     def epigames(words):
-        if words[0] == "explore" or "--scheduler" in words:
-            return "" if parses(words) else pytest.fail(str(words))
+        if words[0] == "explore":
+            with explorer(*words[1:]) as address, urllib.request.urlopen(address) as served:
+                return served.reason
         is_fit = words[0] == "fit" or (words[0] == "backtest" and "--origins" not in words)
-        done = cli(*words, *["--effort", 0.02] * is_fit)
+        done = cli(*map(dask.moved, words), *["--effort", 0.02] * is_fit)
         assert done.code == 0, f"{words}: {done.err}"
         return done.out
 
-    write_stand_ins_for_published_files()
-    printed = follow(path, epigames)
+    stand_ins.write()
+    printed = follow(path, epigames, dask.start)
     assert all(made.exists() for made in figures(path).values())
     kinds = {eg.read(file).attrs["kind"]: file for file in Path().glob("**/result.nc")}
     assert all("<img" in as_html(eg.read(file)) for file in kinds.values())
-    assert path.parent.name != "tutorials" or not_printed(path, printed) == []
+    assert not_printed(path, printed) == []
 
 
-def write_stand_ins_for_published_files():
-    """A made-up wave, under the publishers' names and headings."""
-    days = np.arange(84)
-    wave = np.random.default_rng(0).poisson(700 * np.exp(-2 * np.log((days + 1) / 30) ** 2))
-    table = pd.DataFrame({"date": pd.date_range("2020-03-01", periods=len(days))})
-    table.assign(DEATH_COUNT=wave, HOSPITALIZED_COUNT=3 * wave).to_csv(
-        "data-by-day.csv", index=False
-    )
-    weeks = pd.DataFrame({"week_ending": pd.date_range("2021-01-02", periods=12, freq="7D")})
-    counts = wave.reshape(12, 7).sum(1) // 20
-    places = [
-        weeks.assign(location=code, deaths=counts, cases=50 * counts) for code in ("AT", "IE")
-    ]
-    pd.concat(places).to_csv("weekly.csv", index=False)
-    Path("people.csv").write_text("location,population\nAT,8809212\nIE,5000000\n", encoding="utf-8")
-    table.assign(state="New York", deaths=wave.cumsum()).to_csv("us-states.csv", index=False)
+def test_text_that_no_command_prints_is_no_code():
+    alone = {p.name for p in DOCS if code_blocks(p, "text") and not code_blocks(p, "sh")}
+    assert alone == {"architecture.md", "community.md"}  # a tree, and equations
+
+
+def test_commands_within_sentences_parse():
+    for path in DOCS:
+        for line in re.findall(r"`epigames ([a-z]+ [^`]+)`", path.read_text(encoding="utf-8")):
+            assert "..." in line or "SCENARIO" in line or parses(shlex.split(line))
 
 
 def parses(words):
@@ -114,11 +132,16 @@ def test_python_examples_run(path, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("path", pages_with("toml"))
-def test_toml_examples_load(path, tmp_path):
+def test_toml_examples_load(path, tmp_path, monkeypatch):
+    """But for those that a command of the page uses, which may need its game or its other files."""
+    monkeypatch.chdir(tmp_path)
+    stand_ins.write()
+    commands = "".join(code_blocks(path, "sh")).split()
     for text in code_blocks(path, "toml"):
-        if (game := re.search(r'^game = "(.*?)"', text, re.MULTILINE)) and game[1] in GAMES:
-            (tmp_path / "example.toml").write_text(text, encoding="utf-8")
-            assert eg.load(tmp_path / "example.toml").game.name == game[1]
+        game = tomllib.loads(text).get("game")
+        if game in GAMES or file_name(text) not in commands:
+            Path("example.toml").write_text(text, encoding="utf-8")
+            assert eg.load("example.toml").game.name == game
 
 
 def test_links_lead_somewhere():
