@@ -53,6 +53,12 @@ def compiled(function: F, **options: Any) -> F:
     return cast(F, call)
 
 
+solve_one_by_one = jax.custom_batching.sequential_vmap(jax.numpy.linalg.solve)
+"""For a batch of more than about 200,000 operations, jaxlib's LAPACK calls wait for the thread pool
+that they run on. Once every thread holds such a call, the program hangs. A lone call never waits.
+"""
+
+
 def cores() -> int:
     """The cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):

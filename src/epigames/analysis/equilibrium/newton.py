@@ -7,8 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from epigames.engine.batching import solve_one_by_one
+
 TOLERANCE = 1e-11
 MOST_ITERATIONS = 25
+MOST_SOLVED_TOGETHER = 9  # unknowns, at which the largest block still needs no `solve_one_by_one`
 RIDGE = 1e-12  # lets a tie, whose equation says nothing, leave its unknown where it is
 
 
@@ -33,6 +36,8 @@ def newton(
         fractions: Of these fractions of the Newton step, the one with the least residual is taken.
     """
 
+    solve = jnp.linalg.solve if len(start) <= MOST_SOLVED_TOGETHER else solve_one_by_one
+
     def iterate(carry: tuple[Array, Root, Array, Array]) -> tuple[Array, Root, Array, Array]:
         point, best, count, _ = carry
         jacobian, value = jax.jacfwd(lambda z: (residual(z),) * 2, has_aux=True)(point)
@@ -41,7 +46,7 @@ def newton(
         finished = best.error < TOLERANCE
         better = error < best.error
         best = Root(jnp.where(better, point, best.point), jnp.where(better, error, best.error))
-        step = jnp.linalg.solve(RIDGE * jnp.eye(len(point)) - jacobian, value)
+        step = solve(RIDGE * jnp.eye(len(point)) - jacobian, value)
         if len(fractions) > 1:
             trials = jax.vmap(lambda t: residual(confine(point, point + t * step)[0]))
             sizes = jnp.linalg.norm(trials(jnp.array(fractions)), axis=1)

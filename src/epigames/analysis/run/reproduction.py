@@ -16,6 +16,7 @@ from jax import Array
 
 from epigames.analysis.crowd.hooks import CrowdHooks
 from epigames.analysis.crowd.moves import after
+from epigames.engine.batching import solve_one_by_one
 from epigames.engine.engines import XLA, Program, Runs, watching
 from epigames.engine.loop import model_at
 from epigames.engine.problem import Problem
@@ -83,7 +84,7 @@ def _times_inverse(
     states, places = x.shape
     if not stay:
         v = RIDGE * jnp.eye(x.size) - jax.jacfwd(course)(x).reshape(x.size, x.size)
-        k = jnp.linalg.solve(v.T, f.reshape(len(f), -1).T).T.reshape(f.shape)
+        k = solve_one_by_one(v.T, f.reshape(len(f), -1).T).T.reshape(f.shape)
         return k[:, np.array(begin)].reshape(len(f), -1)
     units = jnp.broadcast_to(jnp.eye(states)[:, :, None], (states, states, places))
     v = RIDGE * units - jax.vmap(lambda unit: jax.jvp(course, (x,), (unit,))[1], 0, 1)(units)
