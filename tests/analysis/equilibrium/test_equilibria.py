@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import jax
@@ -6,9 +7,11 @@ import pandas as pd
 import pytest
 
 import epigames as eg
+from epigames.analysis.equilibrium.newton import newton
 from epigames.analysis.equilibrium.stationary import certificate, search, solvers
 from epigames.analysis.equilibrium.stationary.solvers import Point
 from epigames.analysis.equilibrium.stationary.survey import Survey
+from epigames.engine.batching import LARGEST_BLOCK
 from epigames.model.parameters import keyed
 from epigames.report.tables.equilibrium import STABLE
 from tests.helpers import reference_cases, refusal
@@ -339,3 +342,34 @@ def test_stability_under_another_rule_than_the_scenarios_gets_a_warning(rule, lo
     notes = eg.equilibria(PROTECTION.set(rule=rule), logit=logit).notes
     assert ("Warning: Stability is judged" in notes) == bool(words)
     assert words is None or words in notes
+
+
+@pytest.mark.long
+def test_with_strata_a_change_of_action_is_still_a_bifurcation():
+    """Three strata that are alike have the thresholds of Theorem 4.1."""
+    alike = PROTECTION.set(strata={"names": ["a", "b", "c"], "sizes": [1, 1, 1]})
+    found = eg.equilibria(alike, protection_cost=[4, 5.5, 7])
+    for threshold in (5.21, 5.90):
+        assert abs(found.bifurcation_at - threshold).min() < 0.01
+    assert "so many groups" not in found.notes
+    degrees = eg.load("herd").set(
+        degrees=[2, 3, 4, 5, 6], degree_shares=[0.2] * 5, strategies=[0.1, 0.7]
+    )
+    assert "Warning: With so many groups" in eg.equilibria(degrees, recovery=[0.2, 0.3]).notes
+
+
+@pytest.mark.parametrize("unknowns", [9, 10, 40])
+def test_newton_makes_no_lapack_call_that_could_hang(unknowns):
+    """jaxlib splits a call over its own thread pool from 200,000 operations, n³ to a matrix."""
+    starts = np.ones((LARGEST_BLOCK, unknowns))
+    solved = jax.vmap(
+        lambda start: newton(lambda z: z**3 - 8, start, lambda _, z: (z, False)).point
+    )
+    np.testing.assert_allclose(jax.jit(solved)(starts), 2)
+    [shape] = set(
+        re.findall(
+            r"lapack_dgetrf.*: \(tensor<([\dx]+)xf64>", jax.jit(solved).lower(starts).as_text()
+        )
+    )
+    *batch, n, _ = map(int, shape.split("x"))
+    assert not batch or batch[0] * n**3 < 200_000

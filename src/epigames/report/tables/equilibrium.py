@@ -113,8 +113,8 @@ def bifurcations_table(result: xr.Dataset) -> Table:
         old, new = set(before.split(" | ")), set(after.split(" | "))
         ends, begins = (" | ".join(sorted(words)) for words in (old - new, new - old))
         rows.append([f"{at:.6g}", f"{within:.0e}", ends, begins])
-    caption = "Bifurcations" + ": none was found" * (not rows)
-    return Table([str(result.regime.dims[0]), "within", "ends", "begins"], rows, caption)
+    rows = rows or [["", "", "none was found", ""]]
+    return Table([str(result.regime.dims[0]), "within", "ends", "begins"], rows, "Bifurcations")
 
 
 def regimes_table(result: xr.Dataset) -> Table:

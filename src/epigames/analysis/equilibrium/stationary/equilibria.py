@@ -77,6 +77,11 @@ def equilibria(
         result = result.merge(regimes.described(survey, grid, found))
         if survey.batches and result.sizes.get("bifurcation"):
             result = result.merge(_at_the_edges(survey, grid, result))
+        if not (logit or survey.describes_choices):
+            notes.append(
+                "Warning: With so many groups, regimes and bifurcations leave out where one "
+                "takes up or drops an action. See `policy` for that."
+            )
         if failed := int((result.regime == regimes.NONE_CERTIFIED).sum()):
             notes.append(
                 f"Warning: At {failed:,} of {grid.size:,} points no equilibrium was certified."

@@ -20,12 +20,13 @@ from epigames.engine.batching import concatenated, take
 from epigames.engine.dynamics import Model
 from epigames.errors import ComputationError
 from epigames.model.learning.bundled import BestResponse, Logit
+from epigames.model.strata.stratified import strata_of
 from epigames.scenario.scenario import Scenario
 
 ENDEMIC = 1e-12
 SAME_POINT = 1e-7
 BLURS_APART = 10  # nearer points may be one, which rounding has scattered
-MOST_ROWS_DESCRIBED = 4
+MOST_ROWS_DESCRIBED, MOST_WITH_STRATA = 4, 24
 
 
 class Found(NamedTuple):
@@ -69,6 +70,13 @@ class Survey:
         self.batches = self.tractable and not (self.transient or self.offered)
         if self.batches:
             self.starts = search.starts(self.problem, is_logit, extra_starts, seed)
+
+    @property
+    def describes_choices(self) -> bool:
+        """Whether a point's kind says which actions are in use. In a logit point all are."""
+        game = self.model.game
+        most = MOST_WITH_STRATA if strata_of(game) and not self.transient else MOST_ROWS_DESCRIBED
+        return not self.is_logit and sum(map(bool, game.menus().values())) <= most
 
     def at(self, columns: Mapping[str, np.ndarray], rest_points: bool = True) -> Found:
         """The distinct stationary points; and for a row that has none, its best attempt."""
@@ -156,7 +164,7 @@ class Survey:
         """Each point in words, such as "endemic; S: protect + unprotected; I: protect"."""
         game, endemic = self.model.game, infected > ENDEMIC
         menus = game.menus()
-        if self.is_logit or len(menus) > MOST_ROWS_DESCRIBED:
+        if not self.describes_choices:
             return np.where(endemic, "endemic", "disease-free").astype(object)
         used = np.stack([points.policy[group] > USED for group in game.groups], 1)
         bits = np.column_stack([endemic, used.reshape(len(used), -1)])
