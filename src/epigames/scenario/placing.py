@@ -11,6 +11,11 @@ from epigames.scenario.scenario import Scenario
 from epigames.scenario.series import known_until
 
 
+def population_of(scenario: Scenario) -> float:
+    """0 without strata."""
+    return scenario["strata"]["sizes"].sum() if scenario["strata"] else 0
+
+
 def sizes(scenario: Scenario, population: float) -> dict[str, Any]:
     """What makes any strata add up to `population`, since results in people go by their sizes."""
     if not (strata := scenario.settings.get("strata")):

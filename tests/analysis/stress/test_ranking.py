@@ -23,13 +23,13 @@ def stressed(a, b, draws=([-2] * 10, [-1] * 10), outcome="agrees", spread=0):
 
 def test_two_robust_variants_may_change_places():
     assert ranking(stressed([-2, -2], [-1, -3]), "deaths", "lower") == (
-        "Of the variants, a has the lowest deaths, and that is fragile. b is ahead with rule "
+        "a has the lowest deaths of the variants; its lead is fragile. b is ahead with rule "
         "smith. Another is ahead in 0% of the parameter draws."
     )
     draws = [-2] * 10, [-1] * 7 + [-3] * 3
     said = ranking(stressed([-2, -2], [-1, -1], draws), "deaths", "lower")
     assert said.endswith("fragile. Another is ahead in 30% of the parameter draws.")
-    assert "b has the highest welfare, and that is robust" in ranking(
+    assert "b has the highest welfare of the variants; its lead is robust" in ranking(
         stressed([-2, -2], [-1, -1]), "welfare", "higher"
     )
 
@@ -37,6 +37,13 @@ def test_two_robust_variants_may_change_places():
 @pytest.mark.parametrize("excuse", [{"outcome": "off the fit"}, {"spread": 2}])
 def test_a_trial_that_says_nothing_turns_no_ranking(excuse):
     assert "robust" in ranking(stressed([-2, -2], [-1, -3], **excuse), "deaths", "lower")
+
+
+def test_a_third_variant_without_a_trial_hides_no_reversal():
+    pair = stressed([-2, -2], [-1, -3])
+    third = stressed([0, 0], [1, np.nan], outcome="").isel(variant=[1]).assign_coords(variant=["c"])
+    three = xr.concat([pair, third], "variant")
+    assert "fragile. b is ahead with rule smith." in ranking(three, "deaths", "lower")
 
 
 @pytest.mark.parametrize("other", [-2 + 1e-9, np.nan])
@@ -48,6 +55,8 @@ def test_a_tie_or_a_lone_variant_has_no_ranking(other):
 def test_stress_ranks_and_says_when_it_tests_what_the_brief_does_not():
     scenario = eg.Scenario(Wards, variants={"half": {"factor": 0.5}, "tenth": {"factor": 0.1}})
     own = eg.stress(scenario, "total_admitted", draws=8)
-    assert "tenth has the lowest total_admitted, and that is robust" in own.ranking
+    assert "tenth has the lowest total_admitted of the variants; its lead is robust" in own.ranking
     assert "not in the brief" not in own.notes
+    larger = scenario.set(variants={"larger": {"strata.sizes": [30_000, 10_000], "factor": 0.5}})
+    assert "differ in their populations" in eg.stress(larger, "total_admitted", draws=8).notes
     assert "Warning: This tests peak_infected, which is not" in eg.stress(scenario, draws=8).notes

@@ -12,7 +12,7 @@ COUNTED = ("agrees", "reverses", "has a sign", "no sign")
 
 
 def ranking(result: xr.Dataset, metric: str, better: str) -> str:
-    """Over the trials and draws that count for every variant. Empty if none is ahead as given."""
+    """The best as given, against each other variant wherever both count. Empty if two tie."""
     result = result.isel(variant=result.difference.notnull().values)
     if result.sizes["variant"] < 2:
         return ""
@@ -26,15 +26,17 @@ def ranking(result: xr.Dataset, metric: str, better: str) -> str:
     first = costs[:, 0].argmin()
     if beats(costs[first, 0], costs[:, 0], chaos[0]).sum() < len(names) - 1:
         return ""
-    lost = result.outcome.isin(COUNTED).all("variant").values
-    lost &= beats(costs, costs[first], chaos).any(0)
-    rivals, trials = names[costs[:, lost].argmin(0)], result.trial.values[lost]
+    counts = result.outcome.isin(COUNTED).values
+    ahead = counts & counts[first] & beats(costs, costs[first], chaos)
     draws = sign * result.draw_difference.dropna("draw").values
     behind = beats(draws, draws[first]).any(0).mean() if draws.size else 0
-    verdict = "fragile" if lost.any() or behind > TOLERATED_REVERSALS else "robust"
-    parts = [f"Of the variants, {names[first]} has the {best} {metric}, and that is {verdict}."]
-    for rival in dict.fromkeys(rivals):
-        parts.append(f"{rival} is ahead with {', '.join(trials[rivals == rival])}.")
+    verdict = "fragile" if ahead.any() or behind > TOLERATED_REVERSALS else "robust"
+    if verdict == "robust" and (result.outcome == "off the fit").any():
+        verdict += " as far as it could be tested"
+    parts = [f"{names[first]} has the {best} {metric} of the variants; its lead is {verdict}."]
+    for rival, trials in zip(names, ahead, strict=True):
+        if trials.any():
+            parts.append(f"{rival} is ahead with {', '.join(result.trial.values[trials])}.")
     if draws.size:
         parts.append(f"Another is ahead in {behind:.0%} of the parameter draws.")
     return " ".join(parts)

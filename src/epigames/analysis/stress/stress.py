@@ -16,6 +16,7 @@ from epigames.errors import ComputationError, InputError, shown, within
 from epigames.model.domains import SEED, Count, checked
 from epigames.model.outputs import briefing_of
 from epigames.scenario.foresight import can_look_ahead, obstacle
+from epigames.scenario.placing import population_of
 from epigames.scenario.scenario import Scenario, as_scenario
 from epigames.scenario.schema import RULE
 
@@ -68,6 +69,11 @@ def stress(
     source = "[posterior]" if baseline["posterior"] else ranges
     notes = [note for side in (baseline, *variants.values()) for note in side.notes()]
     notes = [*dict.fromkeys(notes), *edited, f"The parameters are drawn from {source}."]
+    if len({population_of(side) for side in (baseline, *variants.values())}) > 1:
+        notes.append(
+            "Warning: The runs differ in their populations. They are compared per person, and "
+            "any count is for the baseline's people."
+        )
     if (briefing := briefing_of(baseline.game)) and metric not in briefing.metrics:
         notes.append(
             f"Warning: This tests {metric}, which is not in the brief. For what is, give --metric "

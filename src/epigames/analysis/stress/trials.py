@@ -11,6 +11,7 @@ from epigames.analysis.run.foresight_check import seeing_past_the_end
 from epigames.analysis.run.metrics import Batch, evaluate
 from epigames.analysis.stress.departure import FARTHEST, Course
 from epigames.analysis.uncertainty import Columns
+from epigames.engine.batching import concatenated
 from epigames.engine.problem import Problem
 from epigames.errors import InputError
 from epigames.model.learning.bundled import RULES, Foresight
@@ -94,6 +95,7 @@ class Comparer:
     def __init__(self, baseline: Scenario, metric: str) -> None:
         self.baseline, self.metric = baseline, metric
         self._measured: dict[Any, tuple[float, float, str]] = {}
+        self._drawn: dict[tuple[int, int], tuple[np.ndarray, np.ndarray]] = {}
         self._fitted = Course(baseline) if baseline["posterior"] else None
 
     def as_given(self, variant: Scenario) -> Trial:
@@ -147,7 +149,9 @@ class Comparer:
 
     def draws(self, variant: Scenario, count: int, seed: int) -> Draws:
         draws = uncertainty.drawn(self.baseline, count, seed)
-        before, ours = self._at_draws(self.baseline, draws)
+        if (count, seed) not in self._drawn:
+            self._drawn[count, seed] = self._at_draws(self.baseline, draws)
+        before, ours = self._drawn[count, seed]
         after, theirs = self._at_draws(variant, draws)
         difference, spread = after[0] - before[0], np.maximum(np.ptp(before, 0), np.ptp(after, 0))
         unsigned = negligible(before[0], after[0]) | (np.abs(difference) <= spread)
@@ -162,12 +166,12 @@ class Comparer:
             for s, x in problem.initial.items()
         }
         seeds |= {key: column for key, column in columns.items() if key in seeds}
-        nudged = (
+        nudged = [
             columns | {key: nudge * column for key, column in seeds.items()}
             for nudge in _nudges(problem)
-        )
-        batches = [evaluate(problem, one) for one in nudged]
-        return np.array([batch.metrics[self.metric] for batch in batches]), batches[0].failure
+        ]
+        batch = evaluate(problem, concatenated(nudged))  # together, as XLA runs whole blocks
+        return batch.metrics[self.metric].reshape(len(nudged), -1), batch.failure[:size]
 
     def _confirmed(
         self,
