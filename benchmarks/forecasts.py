@@ -20,6 +20,7 @@ from epigames.scenario.tracking import TrackTable
 
 SEEDS = (0, 1)
 NEW_YORK_CITY = 8_336_817
+ITALIAN = {"deaths": "deceduti", "cases": "nuovi_positivi", "in_hospital": "totale_ospedalizzati"}
 REGIONS = {  # millions of people, roughly. The settings of `in_hospital` were tried on six others.
     "Abruzzo": 1.3, "Calabria": 1.9, "Emilia-Romagna": 4.5, "Friuli Venezia Giulia": 1.2,
     "Liguria": 1.5, "Marche": 1.5, "Puglia": 4.0, "Sardegna": 1.6, "Sicilia": 4.9, "Umbria": 0.9,
@@ -142,13 +143,8 @@ def new_york_in_2020(folder: Path) -> None:
 def hospitals(folder: Path) -> None:
     """The patients that a brief expects, against those that Italian regions went on to report."""
     file, by = folder / "italy-regions-2020.csv", "denominazione_regione"
-    columns = {
-        "deaths": "deceduti",
-        "cases": "nuovi_positivi",
-        "in_hospital": "totale_ospedalizzati",
-    }
     every = {
-        k: eg.read_by_place(file, c, by=by, cumulative=k == "deaths") for k, c in columns.items()
+        k: eg.read_by_place(file, c, by=by, cumulative=k == "deaths") for k, c in ITALIAN.items()
     }
     data = {k: eg.SeriesByPlace({r: x.series(r) for r in REGIONS}) for k, x in every.items()}
     people = {region: 1e6 * millions for region, millions in REGIONS.items()}
@@ -169,6 +165,23 @@ def hospitals(folder: Path) -> None:
         past = eg.backtest("covid-deaths", own, population=people, seed=seed, **span)
         deaths = scores.summary(past).to_dataframe().round(3)[:1]
         print(f"seed {seed}, {', '.join(names)}", found.round(2), deaths, sep="\n", flush=True)
+
+
+def caution(folder: Path) -> None:
+    """What an order of four weeks saves, under two accounts of the same counts."""
+    file = folder / "italy-regions-2020.csv"
+    where = {"where": {"denominazione_regione": "Puglia"}, "last": "2020-11-08"}
+    data = {
+        k: eg.read_series(file, c, cumulative=k == "deaths", **where) for k, c in ITALIAN.items()
+    }
+    order = [{"day": 2, "outing_penalty": 0.25}, {"day": 30, "outing_penalty": 0}]
+    for seed, edits in itertools.product(SEEDS, ({}, {"r0": 2, "fear": 2})):
+        tracked = eg.track(eg.load("covid-deaths").set(edits), data, population=4e6, seed=seed)
+        runs = eg.compare(eg.today_scenario(tracked).set(variants={"order": {"add_change": order}}))
+        deaths = runs.outcome_by_draw.sel(metric="total_deaths")
+        at_home = tracked.course.sel(quantity="at_home", quantile=0.5).values[-1]
+        saved = (1 - deaths[1] / deaths[0]).quantile([0.05, 0.5, 0.95]).values.round(2)
+        print(f"seed {seed}, {edits}: {at_home:.0%} at home, and an order saves {saved}")
 
 
 def growth(folder: Path) -> None:
@@ -251,7 +264,7 @@ def _world(
 
 
 if __name__ == "__main__":
-    measured = (europe, deaths_alone, influenza, new_york, new_york_in_2020, hospitals)
+    measured = (europe, deaths_alone, influenza, new_york, new_york_in_2020, hospitals, caution)
     parts = {f.__name__: f for f in (*measured, growth, hidden_truth)}
     for chosen in sys.argv[2:] or parts:
         parts[chosen](Path(sys.argv[1]))

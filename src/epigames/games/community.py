@@ -66,9 +66,9 @@ def _cautions(course: Mapping[str, np.ndarray]) -> Iterable[str]:
         )
     if (at_home := course["at_home"][0]) > MOST:
         yield (
-            f"{at_home:.0%} are at home on the first day, so an order has little left to do, and "
-            "may only shift when they go out. After tracking, that share stands for all that keeps "
-            "contacts low. To pin it down, track mobility too."
+            f"{at_home:.0%} are at home on the first day, so orders and closures have little left "
+            "to do. Counts cannot tell that share. If fewer stay in, track again with mobility, or "
+            "with --set r0=2 --set fear=2: a measure may then do far more. Report both answers."
         )
 
 

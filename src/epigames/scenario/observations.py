@@ -1,7 +1,7 @@
 """`[fit.observe]` and `[track.observe]`: what a series counts or measures."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -22,7 +22,8 @@ DELAY = Number(0, 90)
 class Observation:
     """One observed series, with its fixed `numbers`. Its free ones are among the priors.
 
-    An `optional` one is left out where there is no series for it.
+    An `optional` one is left out where there is no series for it. `weekly` says what a week's
+    count of a share is: its `mean`, that of its `last-day`, or None if that is yet to be said.
     """
 
     name: str
@@ -31,16 +32,26 @@ class Observation:
     numbers: Mapping[str, float]
     series: Series | None
     optional: bool = False
+    weekly: str | None = "mean"
 
     @classmethod
-    def of(cls, name: str, entry: Any, kinds: Numbers, priors: dict[str, Range]) -> "Observation":
-        """From its table. The `priors` gain those that it has."""
+    def of(
+        cls,
+        name: str,
+        entry: Any,
+        kinds: Numbers,
+        priors: dict[str, Range],
+        more: Iterable[str] = (),
+    ) -> "Observation":
+        """From its table, which may have `more` keys. The `priors` gain those that it has."""
         with within(f"observe.{checked('A name', name, Text())}"):
             if not isinstance(entry, Mapping):
                 raise InputError("Give it as a table of its own, with a `quantity`.")
             kind = checked("kind", entry.get("kind", "counts"), Choice(tuple(kinds)))
             reading = READING if "file" in entry else ["file"]
-            check_keys(entry, ("quantity", "stratum", "kind", "optional", *kinds[kind], *reading))
+            check_keys(
+                entry, ("quantity", "stratum", "kind", "optional", *kinds[kind], *reading, *more)
+            )
             numbers = {}
             for key, (default, interval) in kinds[kind].items():
                 value = entry.get(key, default)

@@ -90,9 +90,7 @@ class TrackTable:
                 )
             listed = leaves(given.get("priors", {}))
             priors = dict(_prior(scenario, k, v) for k, v in listed.items() if v is not False)
-            observations = tuple(
-                Observation.of(name, entry, OBSERVING, priors) for name, entry in observed.items()
-            )
+            observations = tuple(_observation(*pair, priors) for pair in observed.items())
             listed = dotted(_table(given.get("drift", {}), "drift"), _is_a_walk)
             keys = {name: _drifting(scenario, name, observations) for name in listed}
             walks = {keys[name]: _walk(name, entry, observed) for name, entry in listed.items()}
@@ -133,6 +131,13 @@ def _table(given: Any, name: str) -> Mapping[str, Any]:
     if not isinstance(given, Mapping):
         raise InputError(f"{name} = {shown(given)} is not allowed: give a table, [track.{name}].")
     return given
+
+
+def _observation(name: str, entry: Any, priors: dict[str, Range]) -> Observation:
+    found = Observation.of(name, entry, OBSERVING, priors, ["weekly"])
+    if (weekly := entry.get("weekly")) is not None:
+        checked(f"observe.{name}.weekly", weekly, Choice(("mean", "last-day")))
+    return replace(found, weekly=weekly)
 
 
 def _prior(scenario: Scenario, name: str, given: Any) -> tuple[str, Range]:

@@ -40,6 +40,38 @@ def test_the_patients_correct_a_wrong_length_of_stay(cli):
     assert observed["median"] == pytest.approx(patients[-1], rel=0.07)
 
 
+@pytest.mark.long
+def test_weekly_patients_are_a_mean_or_one_days_and_that_is_not_guessed():
+    admissions = 5 * np.exp(0.04 * np.arange(84))
+    patients = np.convolve(admissions, np.r_[0, 0.8 ** np.arange(84)])[:84].reshape(-1, 7)
+    weeks = weekly(admissions.reshape(-1, 7).sum(1))
+    for kind, values in {"mean": patients.mean(1), "last-day": patients[:, -1]}.items():
+        data = {"admissions": weeks, "in_hospital": weekly(values)}
+        scenario = eg.load("flu-admissions").set({"track.observe.in_hospital.weekly": kind})
+        today = eg.track(scenario, data, population=CITY).course.sel(quantity="in_hospital")[-1]
+        # The two kinds differ by 12%.
+        assert CITY * today.sel(quantile=0.5) == pytest.approx(patients[-1, -1], rel=0.05)
+    assert "weekly=last-day" in refusal(eg.track, "flu-admissions", data, population=CITY)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("immune", "warns"), [([0.45, 0.5], True), ([0.1, 0.2], False)])
+def test_much_immunity_gets_a_warning_and_a_remedy(immune, warns):
+    scenario = eg.load("flu-admissions").set({"track.priors.initial.R": immune})
+    notes = eg.track(scenario, weekly([20, 22, 25]), population=CITY).notes
+    assert ('--from DATE --set "track.priors.initial.R=[LOW, HIGH]"' in notes) == warns
+
+
+@pytest.mark.long
+def test_doses_from_today_run_at_the_step_that_the_manual_gives():
+    tracked = eg.track("flu-admissions", weekly([200, 220, 250, 290]), population=CITY)
+    doses = eg.today_scenario(tracked).set(variants={"doses": {"vaccine_supply": 0.05}})
+    assert "by half at first: --set step=" in refusal(eg.compare, doses)
+    runs = eg.compare(doses.set(step=0.5), draws=32)
+    assert runs.total_admissions[1] < runs.total_admissions[0]
+    assert "fail" not in runs.notes
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [

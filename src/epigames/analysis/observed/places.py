@@ -2,11 +2,14 @@
 
 import contextlib
 import re
+import statistics
 from collections.abc import Callable, Iterable, Mapping
 from itertools import zip_longest
 from typing import Any, TypeVar
 
-from epigames.analysis.observed.periods import Periods, gathered
+import numpy as np
+
+from epigames.analysis.observed.periods import Periods, Report, gathered
 from epigames.analysis.observed.sources import adds_up, is_never_a_total, sources
 from epigames.data.series.by_place import ONLY, SeriesByPlace, Version
 from epigames.data.series.series import Series
@@ -84,6 +87,8 @@ class Places:
                 )
             reports = series.reports() if series else []
             found.append(gathered(reports, 7, is_sum, observation.kind == "counts"))
+            if observation.kind == "counts" and observation.name in self._levels:
+                found[-1] = _as_reported(observation, reports, found[-1])
             found[-1].notes[:0] = series.caveats() if series else ()
         return found
 
@@ -148,6 +153,20 @@ class Places:
         if place not in given:
             raise InputError(f"There is no population for {shown(place)}. Add it.")
         return checked(f"The population of {shown(place)}", given[place], POPULATION)
+
+
+def _as_reported(observation: Observation, reports: list[Report], periods: Periods) -> Periods:
+    """A number of patients once a week may be the week's mean, or a count on one day."""
+    if not reports or statistics.median(period.days for period, _ in reports) < 7:
+        return periods
+    if observation.weekly is None:
+        key = f"track.{observation.key('weekly')}"
+        raise InputError(
+            f"Is each value of {observation.name} the mean of its week, or the number on the "
+            f"week's last day? Give --set {key}=mean, or --set {key}=last-day."
+        )
+    is_mean = observation.weekly == "mean"
+    return periods if is_mean else periods._replace(lengths=np.ones_like(periods.lengths))
 
 
 def _beside(first: str, place: str, note: str) -> str:

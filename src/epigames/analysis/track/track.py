@@ -83,7 +83,7 @@ def track(
         ahead, doubts = _forecast(follower, past, weeks)
         doubts += troubles.of_today(world, past)
         found = _course(follower, course, past).merge(ahead).merge(_today(follower, past))
-        doubts += troubles.of_a_turn(found)
+        doubts += troubles.of_a_turn(found) + troubles.of_immunity(world, found)
         notes[place] = [
             *(WARNING + doubt for doubt in doubts),
             *troubles.of_the_past(world, past),

@@ -9,10 +9,12 @@ from epigames.analysis.track.follower import DOUBT, WEEKS_LOST, WEEKS_UNREPORTED
 from epigames.analysis.track.tracker import Past
 from epigames.analysis.track.world import Failure, World
 from epigames.errors import WARNING
+from epigames.model.outputs import briefing_of
 
 RECENT_WEEKS = 8
 MOST_DATES = 5
 MANY_FAILURES = 0.02  # of the members, in one week
+MUCH_IMMUNITY = 0.4
 STEEP, FEWEST, TURN_WEEKS = 1.5, 10, 4  # a rise in two weeks, from a count that is not all chance
 
 
@@ -92,7 +94,22 @@ def of_a_turn(tracked: xr.Dataset) -> list[str]:
         f"The {tracked.series.values[0]} rose {now / before:.1f} times in the last two weeks, yet "
         "the forecast's median turns down. These counts do not show that turn yet: the scenario "
         "expects immunity and caution to bring it. If it comes later, the wave is higher, and "
-        "measures can do more. So go by the band, and not by the median."
+        "measures can do more."
+    ]
+
+
+def of_immunity(world: World, tracked: xr.Dataset) -> list[str]:
+    """Whether one place's outlook rests on much immunity, which counts hardly tell. No prefix."""
+    briefing = briefing_of(world.scenario.game)
+    immune = tracked.course.sel(quantity="immune", quantile=0.5).values[-1]
+    if not (briefing and briefing.immune and immune > MUCH_IMMUNITY):
+        return []
+    return [
+        f"Tracking has {immune:.0%} immune today, which holds the wave down. Counts hardly tell "
+        "that share. After an earlier wave it can be far too high, and the load to come too low, "
+        "even at the top of its band. If you know better, track from a quiet date after that wave, "
+        "and give the share immune then: --from DATE --set "
+        f'"track.priors.initial.{briefing.immune[-1]}=[LOW, HIGH]".'
     ]
 
 
