@@ -127,6 +127,8 @@ def test_the_report_opens_with_the_brief_and_the_files_stay_per_person(cli):
     assert all(len(text) > 60 for text in re.findall(r'<img alt="(.*?)"', page))
     daily = pd.read_csv("out/people.csv").query("run == 'baseline'")
     assert (daily.date[0], daily.admitted[0]) == ("2027-01-01", pytest.approx(400))
+    bands = daily.loc[1, ["ill_low", "ill_median", "ill_high"]].tolist()
+    assert bands == pytest.approx([4000 * risk for risk in (0.055, 0.1, 0.145)], rel=0.01)
 
 
 @pytest.mark.long
@@ -198,10 +200,31 @@ def test_a_capacity_that_is_drawn_counts_draw_by_draw_and_a_default_one_is_named
     drawn = eg.Scenario(
         Beds, uncertainty={"beds": [need - 0.1, need + 0.3]}, parameters={"beds": 0.5}
     )
-    assert "The capacity is 2,000. No run exceeds it." in (
-        said := Brief(eg.compare(drawn)).pressure()
-    )
+    assert "). No run exceeds it." in (said := Brief(eg.compare(drawn)).pressure())
     assert "“baseline” 25%" in said
+    assert said.startswith("The capacity is 2,000 (")
+    for own in ({"change": [{"day": 0, "beds": 0.1}]}, {"uncertainty": {"beds": [0.1, 0.3]}}):
+        assert "default" not in Brief(eg.compare(eg.Scenario(Beds, **own))).pressure()
+
+
+def test_an_overflow_on_the_last_day_or_on_one_of_many_counts():
+    assert admitted(0.042) > 0.2 > 1 - (1 - 0.042) * (1 - 0.021) ** 8
+    late = Brief(eg.compare(eg.Scenario(Wards).set(risk=0.042)))
+    assert "exceeded in “baseline” for 1 day" in late.pressure()
+    # The bands keep every third of these days, and so neither of the two with no beds.
+    closed = [{"day": 1, "beds": 0}, {"day": 3, "beds": 1}]
+    ranges = {"uncertainty": {"risk": [0.05, 0.15]}, "parameters": {"beds": 1}}
+    long = eg.compare(eg.Scenario(Beds, days=900, change=closed, **ranges), draws=20)
+    assert "of the draws: “baseline” 100%" in Brief(long).pressure()
+
+
+def test_a_tie_is_no_win():
+    draws = np.array([[500] * 100, [500] * 40 + [400] * 60, [500] * 40 + [450] * 60], float)
+    for by_medians in (False, True):
+        deaths = outcome([500, 400, 450], draws, by_medians=by_medians)
+        assert deaths.best(NAMES) == "unsure (“a” 60%, a tie 40%)"
+    twins = outcome([500, 400, 400], np.array([[500.0] * 9, [400] * 9, [400] * 9]))
+    assert twins.best(NAMES) == "clearly “a” and “b” (100%)"
 
 
 def test_after_a_fit_the_brief_goes_by_the_draws_and_not_by_the_central_run():
@@ -211,7 +234,9 @@ def test_after_a_fit_the_brief_goes_by_the_draws_and_not_by_the_central_run():
     brief, middle = Brief(runs), 4000 * admitted(0.1)
     assert brief.table().rows[0][1].startswith(f"{middle:,.0f} (")
     assert f"admissions down {middle - 4000 * admitted(0.05):,.0f} (" in brief.variants()[0][1]
-    assert f"0 at first, and {middle:,.0f} at the peak, around 11 Jan 2027" in brief.outlook()
+    low, high = (4000 * admitted(risk) for risk in (0.055, 0.145))
+    peak = f"{middle:,.0f} ({low:,.0f} to {high:,.0f}) at the peak, around 11 Jan 2027"
+    assert f"0 at first, and {peak}" in brief.outlook()
     assert f"peaks near {middle:,.0f} people" in brief_description(runs)
     assert "No run" not in brief.pressure()
     assert "“baseline” 100%" in brief.pressure()
@@ -234,7 +259,9 @@ def test_python_writes_the_report_with_its_brief(tmp_path):
     eg.write_report(runs, tmp_path / "brief.html")
     saved = 4000 * (admitted(0.1) - admitted(0.05))
     assert f"admissions down {saved:,.0f}." in (tmp_path / "brief.html").read_text(encoding="utf-8")
-    assert "not the whole Dataset" in refusal(eg.write_report, runs[["ill"]], tmp_path / "part")
+    cuts = {"run": ["half", "baseline"], "time": slice(5, None), "stratum": ["old"]}
+    for part in (runs[["ill"]], runs.sel(run="half"), *(runs.sel({k: x}) for k, x in cuts.items())):
+        assert "not the whole Dataset" in refusal(eg.write_report, part, tmp_path / "part")
     assert "another path" in refusal(eg.write_report, runs, tmp_path / "no/folder.html")
 
 

@@ -15,7 +15,7 @@ from epigames.report.folder import Content
 from epigames.report.netcdf import netcdf
 from epigames.report.page import Opening, Section, page
 from epigames.report.tables.brief import Brief
-from epigames.report.tables.by_kind import shown_of
+from epigames.report.tables.by_kind import shown_of, whole_only
 from epigames.report.tables.common import Shown, metric_names
 from epigames.report.tables.outcomes import glossary
 
@@ -24,7 +24,8 @@ ROWS_ABOVE_THE_FIGURE = 20
 
 def write_report(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Save the page that the command line calls `report.html`, with the brief if there is one."""
-    _, html = _report(result, shown_of(result), result.attrs["scenario"])
+    with whole_only():
+        _, html = _report(result, shown_of(result), result.attrs["scenario"])
     with writing_to(str(path), "Put that right, or give another path."):
         Path(path).write_text(html, encoding="utf-8")
 

@@ -7,22 +7,26 @@ from epigames.report import page
 from epigames.report.figures.brief import brief_description, brief_png
 from epigames.report.figures.plot import description, png
 from epigames.report.tables.brief import Brief
-from epigames.report.tables.by_kind import shown_of
+from epigames.report.tables.by_kind import shown_of, whole_only
 
 MOST_ROWS = 40
 
 
 def as_html(result: xr.Dataset) -> str:
-    """A part of a result may lack what is shown or drawn, and is left plain."""
-    arrays = result._repr_html_()
+    """A part of a result is left plain."""
     try:
-        shown = shown_of(result)
-        if brief := Brief.of(result):
-            tables, image, words = [brief.table()], brief_png(result), brief_description(result)
-        else:
-            tables, image, words = list(shown.tables), png(result), description(result)
-    except (InputError, LookupError, AttributeError, TypeError, ValueError):
-        return arrays
+        with whole_only():
+            return _whole(result)
+    except InputError:
+        return result._repr_html_()
+
+
+def _whole(result: xr.Dataset) -> str:
+    shown = shown_of(result)
+    if brief := Brief.of(result):
+        tables, image, words = [brief.table()], brief_png(result), brief_description(result)
+    else:
+        tables, image, words = list(shown.tables), png(result), description(result)
     return page.rendered(
         "notebook.html",
         title=result.attrs["title"],
@@ -31,5 +35,5 @@ def as_html(result: xr.Dataset) -> str:
         tables=[table for table in tables if len(table.rows) <= MOST_ROWS],
         image=image,
         alternative=words,
-        arrays=arrays,
+        arrays=result._repr_html_(),
     )

@@ -23,6 +23,12 @@ def population(result: xr.Dataset) -> Any:
     return sizes if (sizes >= FEWEST).all() else None
 
 
+def scale(run: xr.Dataset) -> float:
+    """From a share to people; or, without sizes, to so many per 100,000."""
+    size = population(run)
+    return PER if size is None else float(size)
+
+
 def in_people(result: xr.Dataset) -> xr.Dataset:
     """With each metric that counts something as a number of it, and labelled so."""
     if (people := population(result)) is None:

@@ -18,6 +18,7 @@ from epigames.model.outputs import briefing_of
 from epigames.model.parameters import table
 from epigames.model.strata.strata import unlabelled
 from epigames.scenario.changes import same
+from epigames.scenario.placing import population_of
 from epigames.scenario.scenario import BASELINE, Scenario
 from epigames.scenario.schema import OWN_TABLES
 from epigames.scenario.triggers import values_of
@@ -40,7 +41,7 @@ def background(scenario: Scenario) -> tuple[xr.Dataset, list[str]]:
     found, notes = xr.Dataset(attrs={"background": json.dumps(about)}), []
     if len({(run["start"], run["days"]) for run in runs.values()}) > 1:
         notes.append("Warning: The runs cover different days, so their totals are not comparable.")
-    if len({run["strata"]["sizes"].sum() if run["strata"] else 0 for run in runs.values()}) > 1:
+    if len(set(map(population_of, runs.values()))) > 1:
         notes.append("Warning: The runs differ in their populations. Compare them per 100,000.")
     if baseline["learning.rule"] != "none":
         batch, names = (
@@ -139,6 +140,10 @@ def _default_capacity(baseline: Scenario) -> str:
     """As in "beds_per_100k = 100", if the capacity rests on a default."""
     briefing: Any = briefing_of(baseline.game)
     if not (name := briefing.capacity_setting):
+        return ""
+    tables = [baseline[table] or {} for table in (*MOVERS, "uncertainty", "posterior")]
+    tables += [change.values for change in baseline["change"] or ()]
+    if any(unlabelled(_short(key)) == name for table in tables for key in table):
         return ""
     is_default = np.all(baseline[name] == baseline.game.parameters()[name].default)
     return f"{name} = {_written(baseline[name])}" if is_default else ""

@@ -53,7 +53,7 @@ def intervals(
     scenario: Scenario, result: xr.Dataset, count: int, seed: int, done: Callable[[int], None]
 ) -> tuple[xr.Dataset, list[str]]:
     """The variables to add to the comparison `result`, and notes. `done` counts the runs."""
-    baseline, batches, courses = scenario.baseline(), {}, []
+    baseline, batches, courses, loads = scenario.baseline(), {}, [], []
     briefing = briefing_of(scenario.game)
     quantities = (briefing.load, briefing.capacity) if briefing else ("infected",)
     try:
@@ -61,10 +61,14 @@ def intervals(
         if outside := uncertainty.outside_ranges(baseline):
             raise InputError(" ".join(outside))
         for name, side in scenario.runs().items():
-            days = _thinned(result.infected.sel(run=name).dropna("time").time.values)
+            saved = result.infected.sel(run=name).dropna("time").time.values
+            days = saved if briefing else _thinned(saved)  # a short overflow must not be missed
             with within(f"Run {shown(name)}"):
-                batches[name] = batch = _at_draws(draws, baseline, side, quantities, days)
-            courses.append(xr.DataArray(batch.course, {"time": days}, ("draw", "time", "of")))
+                batch = _at_draws(draws, baseline, side, quantities, days)
+            batches[name] = batch._replace(course=None)
+            course = xr.DataArray(batch.course, {"time": days}, ("draw", "time", "of"))
+            courses.append(course[..., 0].sel(time=_thinned(saved)))
+            loads += [_against_capacity(course[..., 0], course[..., 1])] if briefing else []
             done(len(batches))
     except InputError as error:  # the runs themselves are sound, and should not be lost
         return xr.Dataset(), [f"Warning: There are no intervals. {error}"]
@@ -80,8 +84,9 @@ def intervals(
         [np.column_stack([batch.metrics[n][kept] for n in names]) for batch in batches.values()],
         {"run": list(batches), "draw": np.flatnonzero(kept), "metric": names},
     )
-    loads = [course[kept, :, 0] for course in courses]
-    bands = [load.quantile(QUANTILES, "draw").reindex(time=result.time) for load in loads]
+    bands = [
+        course[kept].quantile(QUANTILES, "draw").reindex(time=result.time) for course in courses
+    ]
     found = {
         "outcome_by_draw": outcome,
         "outcome_band": outcome.quantile(QUANTILES, "draw"),
@@ -89,14 +94,23 @@ def intervals(
         f"{quantities[0]}_band": xr.concat(bands, "run").drop_vars("date", errors="ignore"),
     }
     if briefing:
-        over = [(course[kept, :, 0] > course[kept, :, 1]).any("time").mean() for course in courses]
-        found["share_over_capacity"] = xr.concat(over, "run")
-        peaks = [np.quantile(load.idxmax("time"), QUANTILES, method="nearest") for load in loads]
-        found["load_peak_day_band"] = xr.DataArray(peaks, dims=("run", "quantile"))
+        found |= {str(name): x[:, kept] for name, x in xr.concat(loads, "run").items()}
     drawn = ", ".join(key.removeprefix("parameters.") for key in draws)
     source = "posterior" if baseline["posterior"] else "uncertainty"
     attributes = {"drawn": drawn, "drawn_from": source, "seed": seed}
     return xr.Dataset(found, attrs=attributes).transpose("run", ...), notes
+
+
+def _against_capacity(load: xr.DataArray, capacity: xr.DataArray) -> xr.Dataset:
+    """What a brief tells of each draw."""
+    return xr.Dataset(
+        {
+            "load_peak_by_draw": load.max("time"),
+            "load_peak_day_by_draw": load.fillna(0).idxmax("time"),
+            "first_capacity_by_draw": capacity.isel(time=0, drop=True),
+            "over_capacity_by_draw": (load > capacity).any("time"),
+        }
+    )
 
 
 def _thinned(days: np.ndarray) -> np.ndarray:

@@ -45,7 +45,7 @@ def draw_load(axes: Axes, result: xr.Dataset) -> None:
     dated, runs = is_dated(result), by_run(result, MOST_RUNS)
     capacities: list[np.ndarray] = []
     for index, (name, run) in enumerate(runs.items()):
-        times, scale = clock(run, dated), _scale(run)
+        times, scale = clock(run, dated), people.scale(run)
         label = " " * name.startswith("_") + wrapped(name)  # which Matplotlib would hide
         load = load_curve(run)
         axes.plot(clock(run.sel(time=load.time), dated), scale * load, label=label, **pen(index))
@@ -125,8 +125,9 @@ def brief_description(result: xr.Dataset) -> str:
     briefing = briefing_in(result)
     unit, peaks, habits = "per 100,000" if people.population(result) is None else "people", [], []
     for name, run in by_run(result, MOST_RUNS).items():
-        load = _scale(run) * load_curve(run)
-        capacity = _scale(run) * run[briefing["capacity"]].sel(time=(day := load.idxmax().item()))
+        load = people.scale(run) * load_curve(run)
+        day = load.idxmax().item()
+        capacity = people.scale(run) * run[briefing["capacity"]].sel(time=day)
         peaks.append(
             f"In {name} it peaks near {people.count(load.max().item())} {unit} on "
             f"{people.date_of(day, run)}, when the capacity is {people.count(capacity.item())}."
@@ -147,8 +148,3 @@ def brief_description(result: xr.Dataset) -> str:
         result[briefing["behaviour_total" if habits else "behaviour"]].attrs["long_name"].lower()
     )
     return " ".join([left, *peaks, f"Right: {right}.", *habits])
-
-
-def _scale(run: xr.Dataset) -> float:
-    size = people.population(run)
-    return people.PER if size is None else float(size)

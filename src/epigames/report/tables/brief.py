@@ -35,6 +35,7 @@ class Brief:
         period = f"{who}, from {people.date_of(0, run)} to {people.date_of(end, run)}."
         about = self.background["runs"][self.names[0]]
         own = "measures" if self._has_measures else "no measures"
+        own += " beyond those that shaped the data" * (own == "no measures" and self._was_tracked)
         own += f" {self._when(0)}" if about["turns"] else ""
         few = about["changes"] if len(about["changes"]) <= MOST_DATES else []
         details = [*self.background["measures"], *(change["sets"] for change in few)]
@@ -108,12 +109,13 @@ class Brief:
         reacting, fixed = (f"{value:.3g}" for value in pair)
         if metric.attrs["counts"]:
             (reacting, fixed), unit = map(people.count, people.PER * pair), "per 100,000"
+        is_worse = reacting != fixed and self.outcomes[0].sign * (pair[0] - pair[1]) > 0
         baseline = "The baseline" + "'s central run" * goes_by_medians(self.result)
         return (
             f"{baseline} has {reacting} {label} {unit}. It would have {fixed} if everybody kept "
             f"the first day's behaviour{', whatever its measures' * self._has_measures}, as an "
             "ordinary model assumes."
-        )
+        ) + " Reacting can do worse, as people also relax." * bool(is_worse)
 
     def table(self) -> Table:
         """Each outcome's level in every run, and the best."""
@@ -166,6 +168,10 @@ class Brief:
         caption = "The baseline's settings." + f" Lists are for {', '.join(names)}." * bool(names)
         header = ["setting", "value", "uncertain from", "meaning"]
         return Table(header, self.background["assumptions"], caption)
+
+    @property
+    def _was_tracked(self) -> bool:
+        return goes_by_medians(self.result) and "drift." in self.result.attrs["drawn"]
 
     @property
     def _has_measures(self) -> bool:

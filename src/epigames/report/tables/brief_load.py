@@ -1,13 +1,15 @@
 """The load of a brief in words: where it is heading, and whether it exceeds the capacity."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from epigames.analysis.run.intervals import QUANTILES
 from epigames.report import people
-from epigames.report.tables.brief_outcome import Outcome, goes_by_medians, percent, quoted
+from epigames.report.tables.brief_outcome import goes_by_medians, percent, quoted
 
 NOTICEABLE = 0.1  # of the peak load
 
@@ -27,17 +29,34 @@ def load_curve(run: xr.Dataset) -> xr.DataArray:
 def outlook(result: xr.Dataset) -> str:
     """As in "In hospital, in the baseline: 972 at first, and 3,271 at the peak, on 20 Dec 2020"."""
     briefing, run = briefing_in(result), result.isel(run=0)
-    load, has_draws = load_curve(run), "draw" in result.dims
-    first, peak = _amount(load[0], run), _amount(load.max(), run)
-    if briefing["load_peak"] and people.is_in_people(people.in_people(run)[briefing["load_peak"]]):
-        peak = Outcome.of(result, briefing["load_peak"]).level(0)
-    when = f"on {people.date_of(load.idxmax().item(), run)}"
-    if has_draws:
-        early, middle, late = (people.date_of(day, run) for day in run.load_peak_day_band.values)
-        when = f"around {middle}" if goes_by_medians(result) else when
-        when += f" ({early} to {late})" * (early != late)
-    label = result[briefing["load"]].attrs["label"]
-    return f"{label}, in the baseline: {first} at first, and {peak} at the peak, {when}."
+    load, metric = load_curve(run), briefing["load_peak"]
+    # The metric sees every step, and so agrees with the brief's table.
+    peak, day = (run[metric] if metric else load.max()).item(), load.idxmax().item()
+    peaks = days = None
+    if "draw" in result.dims:
+        peaks = run.outcome_by_draw.sel(metric=metric) if metric else run.load_peak_by_draw
+        days = run.load_peak_day_by_draw
+    height = _with_bracket(peak, peaks, run, _amount)
+    when = _with_bracket(day, days, run, people.date_of, "nearest")
+    label, first = run[briefing["load"]].attrs["label"], _amount(load[0].item(), run)
+    return (
+        f"{label}, in the baseline: {first} at first, "
+        f"and {height} at the peak, {'around' if goes_by_medians(run) else 'on'} {when}."
+    )
+
+
+def _with_bracket(
+    own: float,
+    draws: xr.DataArray | None,
+    run: xr.Dataset,
+    written: Callable[[float, xr.Dataset], str],
+    method: Any = "linear",
+) -> str:
+    if draws is None:
+        return written(own, run)
+    low, median, high = (written(x, run) for x in np.quantile(draws, QUANTILES, method=method))
+    middle = median if goes_by_medians(run) else written(own, run)
+    return middle + f" ({low} to {high})" * (low != high)
 
 
 def pressure(result: xr.Dataset) -> str:
@@ -45,12 +64,16 @@ def pressure(result: xr.Dataset) -> str:
     runs = {quoted(name): result.sel(run=name) for name in result.run.values.tolist()}
     sentences = [_capacity(result)]
     if not goes_by_medians(result):
-        days = ", ".join(f"{name} for {n:,.0f}" for name, r in runs.items() if (n := _days_over(r)))
-        sentences.append(f"It is exceeded in {days} days." if days else "No run exceeds it.")
+        days = ", ".join(
+            f"{name} for {_days(n)}" for name, r in runs.items() if (n := _days_over(r))
+        )
+        sentences.append(f"It is exceeded in {days}." if days else "No run exceeds it.")
     if "draw" in result.dims:
-        sentences.append(_chances(dict(zip(runs, result.share_over_capacity.values, strict=True))))
+        sentences.append(
+            _chances({n: r.over_capacity_by_draw.mean().item() for n, r in runs.items()})
+        )
     loads = {name: load_curve(run) for name, run in runs.items()}
-    if (gap := max(np.diff(load.time.values).max() for load in loads.values())) > 1:
+    if (gap := max(np.diff(r.infected.dropna("time").time).max() for r in runs.values())) > 1:
         sentences.append(f"That goes by saved times, which lie {gap:g} days apart.")
     if rising := [n for n, x in loads.items() if x[-1] > max(1.001 * x[-2], NOTICEABLE * x.max())]:
         which = "every run" if len(rising) == len(runs) else ", ".join(rising)
@@ -61,19 +84,28 @@ def pressure(result: xr.Dataset) -> str:
 
 
 def _capacity(result: xr.Dataset) -> str:
+    run, size = result.isel(run=0), people.population(result)
     capacity = result[briefing_in(result)["capacity"]]
-    first = capacity.isel(run=0, time=0)
-    varies = bool(((capacity != first) & capacity.notnull()).any())
-    sentence = f"The capacity is {_amount(first, result.isel(run=0))}"
-    sentence += " in the baseline at first" * varies
+    first = capacity.isel(run=0, time=0).item()
+    sentence = (
+        f"The capacity is {_with_bracket(first, run.get('first_capacity_by_draw'), run, _amount)}"
+    )
+    counted = capacity * (1 if size is None else size)
+    sentence += " in the baseline at first" * bool(counted.max() > counted.min())
     if default := json.loads(result.attrs["background"])["default_capacity"]:
         sentence += f", from the default {default}: give your own"
     return sentence + "."
 
 
 def _days_over(run: xr.Dataset) -> float:
+    """At least 1, if only on the last day."""
     load, capacity = (run[briefing_in(run)[part]].dropna("time") for part in ("load", "capacity"))
-    return np.diff(load.time.values) @ (load > capacity).values[:-1]
+    over = (load > capacity).values
+    return max(np.diff(load.time.values) @ over[:-1], float(over.any()))
+
+
+def _days(count: float) -> str:
+    return f"{count:,.0f} day" + "s" * (round(count) != 1)
 
 
 def _chances(shares: dict[str, float]) -> str:
@@ -83,7 +115,6 @@ def _chances(shares: dict[str, float]) -> str:
     return f"The chance that it is exceeded, as a share of the draws: {each}."
 
 
-def _amount(share: xr.DataArray, run: xr.Dataset) -> str:
-    if (size := people.population(run)) is None:
-        return f"{people.count(people.PER * share.item())} per 100,000"
-    return people.count(float(size) * share.item())
+def _amount(share: float, run: xr.Dataset) -> str:
+    unit = " per 100,000" * (people.population(run) is None)
+    return people.count(people.scale(run) * share) + unit

@@ -80,20 +80,19 @@ class Outcome:
         return 0 if negligible(before, after) else int(np.sign(after - before))
 
     def change(self, run: int) -> str:
-        """As in "deaths down 748 (by 310 to 1,200)"."""
+        """As in "deaths down 748 (310 to 1,200)"."""
         before, after = self.levels[[0, run]]
-        if self.draws is not None and self.by_medians:
-            after = before + np.median(self.draws[run] - self.draws[0])
+        differences = after - before if self.draws is None else self.draws[run] - self.draws[0]
+        low, middle, high = np.quantile(differences, [0.05, 0.5, 0.95])
+        after = before + middle if self.by_medians else after
         unit = f" {self.unit}" * bool(self.unit and not self.suffix)
         moved = "unchanged" if negligible(before, after) else self._moved(after - before) + unit
         if self.draws is None or negligible(self.draws[0], self.draws[run]).all():
             return f"{self.label.lower()} {moved}"
-        low, high = np.quantile(self.draws[run] - self.draws[0], [0.05, 0.95])
         if low * (after - before) > 0 and high * (after - before) > 0:
             span = " to ".join(map(self.written, sorted([abs(low), abs(high)])))
         else:
             span = f"from {self._moved(low)} to {self._moved(high)}"
-        middle = np.median(self.draws[run] - self.draws[0])
         if middle * (after - before) < 0 and not negligible(before, after):
             span += f", but {'up' if middle > 0 else 'down'} in most draws"
         return f"{self.label.lower()} {moved} ({span})"
@@ -106,20 +105,22 @@ class Outcome:
         best = " and ".join(np.array(names)[leading])
         if self.draws is None:
             return best
-        won = winners(self.sign * self.draws[first:])
+        won = _outright(winners(self.sign * self.draws[first:]))
         share = won[leading].any(0).mean()
         if word := next((word for least, word in SURENESS.items() if share >= least), None):
             return f"{word} {best} ({percent(share)})"
         order = [i for i in np.argsort(-won.mean(1), kind="stable")[:3] if won[i].any()]
-        shares = ", ".join(f"{names[i]} {percent(won[i].mean())}" for i in order)
-        return f"unsure ({shares})"
+        shares = [f"{names[i]} {percent(won[i].mean())}" for i in order]
+        if tied := 1 - won.any(0).mean():
+            shares.append(f"a tie {percent(tied)}")
+        return f"unsure ({', '.join(shares)})"
 
     def leading(self, first: int = 0) -> np.ndarray:
         """Whether each run from `first` on is the best; by medians, the best in the most draws."""
         if self.draws is None or not self.by_medians:
             return winners(self.sign * self.values[first:])
         won = winners(self.sign * self.draws[first:])
-        return (won == won[won.mean(1).argmax()]).all(1)
+        return (won == won[_outright(won).mean(1).argmax()]).all(1)
 
     def _moved(self, difference: float) -> str:
         if self.written(abs(difference)) == self.written(0):
@@ -129,6 +130,12 @@ class Outcome:
 
 def winners(costs: np.ndarray) -> np.ndarray:
     return np.asarray(negligible(costs.min(0), costs))
+
+
+def _outright(won: np.ndarray) -> np.ndarray:
+    """A tie in a draw is no win, but between runs that fare alike in every draw."""
+    alike = (won[:, None] == won).all(-1).sum(1)
+    return won & (won.sum(0) == alike[:, None])
 
 
 def quoted(name: str) -> str:

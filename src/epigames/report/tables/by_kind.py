@@ -1,7 +1,10 @@
 """The tables of any result, for a caller that has nothing but the result."""
 
-from collections.abc import Callable
+import contextlib
+import tomllib
+from collections.abc import Callable, Iterator
 
+import numpy as np
 import xarray as xr
 
 from epigames.errors import InputError
@@ -16,6 +19,7 @@ from epigames.report.tables.run import shown_runs
 from epigames.report.tables.stress import shown_sensitivity, shown_stress
 from epigames.report.tables.sweep import shown_sweep
 from epigames.report.tables.track import shown_track
+from epigames.scenario.scenario import BASELINE
 
 _SHOWN: dict[str, Callable[[xr.Dataset], Shown]] = {
     "run": lambda result: shown_runs(_along_runs(result)),
@@ -33,19 +37,32 @@ _SHOWN: dict[str, Callable[[xr.Dataset], Shown]] = {
 
 
 def shown_of(result: xr.Dataset) -> Shown:
-    """A part of a result keeps the attributes, but may lack what is shown. It is refused."""
+    return _SHOWN[result.attrs["kind"]](result)
+
+
+@contextlib.contextmanager
+def whole_only() -> Iterator[None]:
+    """A part of a result keeps the attributes of the whole, but may lack what is shown or drawn."""
     try:
-        return _SHOWN[result.attrs["kind"]](result)
+        yield
     except (InputError, LookupError, AttributeError, TypeError, ValueError) as error:
         raise InputError(
-            "This is not the whole Dataset that an analysis such as compare or track returned. "
-            "Give that."
+            "This is not the whole Dataset that an analysis such as compare or track returned, or "
+            "an earlier release stored it without all that is shown. Run its scenario again."
         ) from error
 
 
 def _along_runs(result: xr.Dataset) -> xr.Dataset:
-    if "run" in result.dims:
-        return result
-    if "run" in result.coords:
-        raise InputError("One run of a comparison would pass for its baseline.")
-    return result.expand_dims(run=["baseline"])
+    """The tables take the first run for the baseline, and its days and people for all there are."""
+    if "run" not in result.coords:
+        result = result.expand_dims(run=[BASELINE])
+    first = result.isel(run=0)
+    days, size = first.infected.dropna("time").time.values, first.get("stratum_size")
+    is_whole = (
+        first.run == BASELINE
+        and np.allclose(days[[0, -1]], [0, tomllib.loads(result.attrs["scenario"])["days"]])
+        and (size is None or np.isclose(size.sum(), result.attrs["population"]))
+    )
+    if not is_whole:
+        raise InputError("The baseline, or some of its days or strata, have been cut away.")
+    return result

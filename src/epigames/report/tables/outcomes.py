@@ -38,7 +38,8 @@ def comparison(result: xr.Dataset) -> Table:
     for name in certificates(result):
         gaps = ["" if np.isnan(gap) else f"{gap:.1e}" for gap in result[name].values]
         rows.append(["Certificate of foresight", "at most 1e-9", name, *gaps])
-    caption = "The central run, which may differ from most draws" * goes_by_medians(result)
+    advice = "One central run. Quote the brief instead, which goes by all draws"
+    caption = advice if goes_by_medians(result) else ""
     return Table(["outcome", "unit", "key", *result.run.values.tolist()], rows, caption)
 
 
