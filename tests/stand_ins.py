@@ -21,6 +21,7 @@ def _waves():
     table.assign(DEATH_COUNT=wave, HOSPITALIZED_COUNT=3 * wave).to_csv(
         "data-by-day.csv", index=False
     )
+    table.assign(masked=days / 2).to_csv("survey.csv", index=False)
     weeks = pd.DataFrame({"week_ending": pd.date_range("2021-01-02", periods=12, freq="7D")})
     counts = wave.reshape(12, 7).sum(1) // 20
     places = [

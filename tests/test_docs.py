@@ -18,6 +18,9 @@ from docs.pages import figures, file_name, follow, not_printed
 from epigames.cli import app
 from epigames.games import GAMES
 from epigames.report.notebook import as_html
+from epigames.scenario.fitting import FitTable
+from epigames.scenario.optimizing import Brief
+from epigames.scenario.tracking import TrackTable
 from tests import stand_ins
 from tests.explorer.browser import explorer
 from tests.helpers import ROOT, code_blocks
@@ -88,7 +91,7 @@ def test_commands_run_and_print_what_is_shown(path, cli, dask, monkeypatch):
 
 def test_text_that_no_command_prints_is_no_code():
     alone = {p.name for p in DOCS if code_blocks(p, "text") and not code_blocks(p, "sh")}
-    assert alone == {"architecture.md", "community.md"}  # a tree, and equations
+    assert alone == {"architecture.md"}  # its tree
 
 
 def test_commands_within_sentences_parse():
@@ -141,7 +144,9 @@ def test_toml_examples_load(path, tmp_path, monkeypatch):
         game = tomllib.loads(text).get("game")
         if game in GAMES or file_name(text) not in commands:
             Path("example.toml").write_text(text, encoding="utf-8")
-            assert eg.load("example.toml").game.name == game
+            assert (scenario := eg.load("example.toml")).game.name == game
+            for name, table in {"fit": FitTable, "track": TrackTable, "optimize": Brief}.items():
+                assert name not in scenario.settings or table.of(scenario)
 
 
 def test_links_lead_somewhere():

@@ -207,7 +207,7 @@ def notes(table: Mapping[str, Any] | None) -> list[str]:
     sizes = table["sizes"]
     gaps = {name: reciprocity.gap(matrix, sizes) for name, matrix in table["contacts"].items()}
     found = [
-        f"In the setting {name} a person has {np.average(matrix.sum(1), weights=sizes):.3g} "
+        f"In the setting {shown(name)} a person has {np.average(matrix.sum(1), weights=sizes):.3g} "
         "contacts a day. With the rows as participants, its gap from reciprocity is "
         f"{gaps[name]:.3f}."
         for name, matrix in table["contacts"].items()

@@ -256,7 +256,8 @@ class MarkovGame(Game):
         bounded = self._is_proven and self.rates_are_probabilities and not self.flows_are_rates
         if self._flows_are_chances or bounded:
             return super().step_faults(shares, policy, step)
-        remedy = " in one step: it is too long for these rates. Lower `step`."
+        remedy = " in one step: it is too long for these rates. Lower `step` for all runs, by "
+        remedy += "half at first: --set step=NUMBER."
         return self._overflows(self.checked_flows(shares, policy), step, remedy)
 
     def _overflows(self, flows: Flows, days: Any, remedy: str) -> Faults:
