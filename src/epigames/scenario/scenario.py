@@ -14,7 +14,6 @@ from epigames.engine.address import Address
 from epigames.engine.problem import Problem
 from epigames.errors import InputError, shown, unknown, within
 from epigames.games import GAMES
-from epigames.model.domains import Text, checked
 from epigames.model.game import Game
 from epigames.model.strata.strata import unlabelled
 from epigames.scenario import (
@@ -22,21 +21,19 @@ from epigames.scenario import (
     building,
     by_stratum,
     catalogue,
-    cycles,
     defaults,
     display,
     drift,
     foresight,
+    parsing,
     posterior,
     registry,
     replacing,
     series,
-    start,
     strata,
-    triggers,
 )
 from epigames.scenario.changes import parse_changes, periods, tie_notes
-from epigames.scenario.ranges import parse_uncertainty
+from epigames.scenario.parsing import BASELINE
 from epigames.scenario.reading import read_document
 from epigames.scenario.schema import (
     ADD_CHANGE,
@@ -44,13 +41,9 @@ from epigames.scenario.schema import (
     RULE,
     Schema,
     check_format,
-    flatten,
     with_entry,
 )
 from epigames.scenario.writing import to_toml
-
-BASELINE = "baseline"
-MOST_VARIANTS = 100
 
 
 class Scenario:
@@ -294,77 +287,11 @@ class Scenario:
         building.check_requirements(self._problem, self._settings)
 
     def _parse(self, document: Mapping[str, Any], *, short_keys: bool) -> dict[str, Any]:
-        flat = flatten(document)
-        for key in ("rule", RULE):  # first, since a rule of the user's own brings new keys
-            if isinstance(flat.get(key), type) or (key == RULE and flat.get(key) is not None):
-                registry.find_rule(flat[key])
-        if "game" in flat:
-            raise InputError("`game` cannot be changed. Start from a scenario of the other game.")
-        # A file's own table replaces the game's strata whole; only `set` and variants edit one.
-        parsed = strata.taken_from(flat, self.schema if short_keys else Schema(self._game))
-        schema = defaults.schema_of(self._game, parsed.get("strata", self._given.get("strata")))
-        also = (*OWN_TABLES, ADD_CHANGE, "variants")
-        for name, value in flat.items():
-            name = name.removeprefix("strata.") if name.startswith("strata.open.") else name
-            key = schema.full_key(name, () if schema.means_parameter(name, value) else also)
-            if key == "variants":
-                raise InputError("A variant cannot have variants. Put them all at the top level.")
-            if key != name and not short_keys:
-                raise schema.unknown_key(name, also)
-            if value is None:
-                parsed[key] = None
-            elif key == "cycle":
-                parsed[key] = cycles.parse_cycles(value, schema)
-            elif key == "drift":
-                parsed[key] = drift.parse_drift(value, schema)
-            elif key == "initial_weights":
-                parsed[key] = start.parse_weights(value, self._game)
-            elif key in ("fit", "track", "optimize", "posterior"):
-                if not isinstance(value, Mapping):
-                    raise InputError(
-                        f"{key} = {shown(value)} is not allowed: give a table, [{key}]."
-                    )
-                table = copy.deepcopy(dict(value))
-                parsed[key] = posterior.read_if_possible(table) if key == "posterior" else table
-            elif key == "trigger":
-                parsed[key] = triggers.parse_triggers(value, schema)
-            elif key == "series":
-                parsed[key] = series.parse_series(value, schema)
-            elif key == "uncertainty":
-                with within("[uncertainty]"):
-                    parsed[key] = parse_uncertainty(value, schema)
-            elif key in ("change", ADD_CHANGE):
-                parsed[key] = parse_changes(value, schema, key)
-            else:
-                parsed |= schema.spread(key, value)
-        return schema.together(parsed)
+        strata_now = self._given.get("strata")
+        return parsing.settings(document, self._game, strata_now, short_keys=short_keys)
 
     def _parse_variants(self, variants: Any) -> dict[str, dict[str, Any]]:
-        if not isinstance(variants, Mapping) or not all(
-            isinstance(overrides, Mapping) for overrides in variants.values()
-        ):
-            raise InputError("Give each variant as a table of its own: [variants.NAME].")
-        if len(variants) > MOST_VARIANTS:
-            raise InputError(
-                f"There are {len(variants):,} variants: give at most {MOST_VARIANTS}, or sweep."
-            )
-        if BASELINE in variants:
-            raise InputError(
-                f"A variant cannot be called '{BASELINE}': the main run is. Rename it."
-            )
-        parsed = {}
-        for name, overrides in variants.items():
-            checked("A variant's name", name, Text())
-            with within(f"Variant {shown(name)}"):
-                parsed[name] = self._parse(overrides, short_keys=True)
-                flat = flatten(overrides)
-                edits = strata.edits_in(flat, self.schema)
-                if edits and (
-                    "strata" not in flat or strata.edits_in({"strata": flat["strata"]}, self.schema)
-                ):
-                    del parsed[name]["strata"]  # so that it follows the baseline's
-                    parsed[name] |= edits
-        return parsed
+        return parsing.overrides_of(variants, self._game, self._given.get("strata"))
 
 
 def load(source: str | os.PathLike[str]) -> Scenario:
