@@ -106,8 +106,9 @@ def test_it_says_who_exceeds_the_capacity_and_whose_wave_is_not_over():
     # With beds for a fifth, 1 − 0.9·0.95^(day − 1) passes them from day 4 on.
     stopped = {"add_change": [{"day": 1, "factor": 0}]}
     assert Brief(eg.compare(eg.Scenario(Wards, variants={"x": stopped}))).pressure() == (
-        "The capacity is 800. It is exceeded in “baseline” for 6 days. The load is rising at the "
-        "end in “baseline”, so a longer run may compare otherwise."
+        "The capacity is 800. It is exceeded in “baseline” for 6 days. The baseline first exceeds "
+        "it on 5 Jan 2027. The load is rising at the end in “baseline”, so a longer run may "
+        "compare otherwise."
     )
 
 
@@ -232,6 +233,8 @@ def test_after_a_fit_the_brief_goes_by_the_draws_and_not_by_the_central_run():
     fitted = eg.Scenario(Wards, posterior={"risk": risks.tolist()}, parameters={"risk": 0.01})
     runs = eg.compare(fitted.set(variants={"half": {"factor": 0.5}}), draws=21)
     brief, middle = Brief(runs), 4000 * admitted(0.1)
+    # 1 − (1 − risk)·(1 − risk/2)^(day − 1) passes a fifth, for the risks 0.1, 0.145 and 0.055.
+    assert "that begins around 5 Jan 2027 (3 Jan 2027 to 8 Jan 2027)." in brief.pressure()
     assert brief.table().rows[0][1].startswith(f"{middle:,.0f} (")
     assert f"admissions down {middle - 4000 * admitted(0.05):,.0f} (" in brief.variants()[0][1]
     low, high = (4000 * admitted(risk) for risk in (0.055, 0.145))

@@ -1,9 +1,13 @@
+import dataclasses
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import epigames as eg
 from epigames.analysis.stress.ranking import ranking
+from epigames.analysis.stress.trials import Draws, Trial
+from epigames.analysis.stress.verdicts import Evidence, judged
 from tests.wards import Wards
 
 
@@ -60,3 +64,20 @@ def test_stress_ranks_and_says_when_it_tests_what_the_brief_does_not():
     larger = scenario.set(variants={"larger": {"strata.sizes": [30_000, 10_000], "factor": 0.5}})
     assert "differ in their populations" in eg.stress(larger, "total_admitted", draws=8).notes
     assert "Warning: This tests peak_infected, which is not" in eg.stress(scenario, draws=8).notes
+
+
+@pytest.mark.parametrize(("against", "says"), [(6, True), (4, False)])
+def test_stress_says_when_its_figure_has_the_sign_of_few_draws(against, says):
+    given = Trial("as given", "as given", 10, 2, 0, "", np.nan)
+    draws = Draws(np.array([-1.0] * against + [1.0] * (10 - against)), [""] * 10)
+    sentence = judged("a", "deaths", Evidence([given], draws, True, [])).sentence.item()
+    assert ("most draws have the other sign" in sentence) == says
+
+
+def test_stress_repeats_what_the_game_says_of_its_baseline():
+    class Wary(Wards):
+        name = "wary-wards"
+        briefing = dataclasses.replace(Wards.briefing, cautions=lambda _: ["The wards are old."])
+
+    scenario = eg.Scenario(Wary, variants={"half": {"factor": 0.5}})
+    assert "Warning: The wards are old." in eg.stress(scenario, draws=8).notes

@@ -55,6 +55,23 @@ def test_weekly_patients_are_a_mean_or_one_days_and_that_is_not_guessed():
 
 
 @pytest.mark.long
+@pytest.mark.parametrize(("reported", "warns"), [(1, False), (0.45, True)])
+def test_an_incomplete_last_week_is_told_and_so_are_the_patients_that_it_hides(reported, warns):
+    admissions = 6 * np.exp(0.03 * np.arange(84))
+    patients = np.convolve(admissions, np.r_[0, 0.8 ** np.arange(84)])[6:84:7].round()
+    weeks = admissions.reshape(-1, 7).sum(1) * np.r_[np.ones(11), reported]
+    data = {"admissions": weekly(weeks.round()), "in_hospital": weekly(patients)}
+    scenario = eg.load("flu-admissions").set({"track.observe.in_hospital.weekly": "last-day"})
+    tracked = eg.track(scenario, data, population=CITY)
+    caveats = " ".join(eg.today_scenario(tracked)["caveats"])
+    assert (f"drop from {weeks[-2]:.0f} to {weeks[-1]:.0f} in the last" in caveats) == warns
+    assert (f"in_hospital is {patients[-1]:.0f}, but tracking has" in caveats) == warns
+    # What is set against one day's count is that day's, and not the week's mean.
+    today = CITY * tracked.course.sel(quantity="in_hospital", quantile=0.5)[-1]
+    assert tracked.expected[1, -1, 1] == pytest.approx(today.item(), rel=0.03)
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(("immune", "warns"), [([0.45, 0.5], True), ([0.1, 0.2], False)])
 def test_much_immunity_gets_a_warning_and_a_remedy(immune, warns):
     scenario = eg.load("flu-admissions").set({"track.priors.initial.R": immune})

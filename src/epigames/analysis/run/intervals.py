@@ -102,13 +102,13 @@ def intervals(
 
 
 def _against_capacity(load: xr.DataArray, capacity: xr.DataArray) -> xr.Dataset:
-    """What a brief tells of each draw."""
+    """What a brief tells of each draw. One that keeps within the capacity has no overflow day."""
     return xr.Dataset(
         {
             "load_peak_by_draw": load.max("time"),
             "load_peak_day_by_draw": load.fillna(0).idxmax("time"),
             "first_capacity_by_draw": capacity.isel(time=0, drop=True),
-            "over_capacity_by_draw": (load > capacity).any("time"),
+            "overflow_day_by_draw": load.time.where(load > capacity).min("time"),
         }
     )
 

@@ -81,7 +81,7 @@ def compare(
         With draws, also `outcome_by_draw` along `metric`; and along `quantile` (5, 50 and 95%)
         `outcome_band`, `difference_band` (a run less the baseline, draw by draw), and a band of the
         main curve. For a game with a `briefing`, also `outcome_fixed_behaviour`; and with draws
-        `over_capacity_by_draw`, and likewise the load's peak, its day and the first capacity.
+        `overflow_day_by_draw`, and likewise the load's peak, its day and the first capacity.
     """
     scenario, is_crowd = as_scenario(scenario), people is not None or network is not None
     count = intervals.count_of(scenario, draws, is_crowd)

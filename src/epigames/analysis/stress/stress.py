@@ -7,12 +7,13 @@ import xarray as xr
 
 from epigames.analysis import results, uncertainty
 from epigames.analysis.metric_words import metric_attributes
+from epigames.analysis.run.simulate import simulate
 from epigames.analysis.stress import departure
 from epigames.analysis.stress.ranking import ranking
 from epigames.analysis.stress.trials import Comparer
 from epigames.analysis.stress.verdicts import CHECKS, Evidence, failures, judged, withheld
 from epigames.engine.batching import Progress
-from epigames.errors import ComputationError, InputError, shown, within
+from epigames.errors import WARNING, ComputationError, InputError, shown, within
 from epigames.model.domains import SEED, Count, checked
 from epigames.model.outputs import briefing_of
 from epigames.scenario.foresight import can_look_ahead, obstacle
@@ -68,13 +69,15 @@ def stress(
     ranges = "the ranges of [uncertainty]" if baseline["uncertainty"] else uncertainty.USUAL
     source = "[posterior]" if baseline["posterior"] else ranges
     notes = [note for side in (baseline, *variants.values()) for note in side.notes()]
+    if (briefing := briefing_of(baseline.game)) and briefing.cautions:
+        notes += [n for n in simulate(baseline).notes.splitlines() if n.startswith(WARNING)]
     notes = [*dict.fromkeys(notes), *edited, f"The parameters are drawn from {source}."]
     if len({population_of(side) for side in (baseline, *variants.values())}) > 1:
         notes.append(
             "Warning: The runs differ in their populations. They are compared per person, and "
             "any count is for the baseline's people."
         )
-    if (briefing := briefing_of(baseline.game)) and metric not in briefing.metrics:
+    if briefing and metric not in briefing.metrics:
         notes.append(
             f"Warning: This tests {metric}, which is not in the brief. For what is, give --metric "
             f"and one of {', '.join(briefing.metrics)}."

@@ -141,6 +141,8 @@ def _findings(name: str, metric: str, verdict: str, evidence: Evidence) -> list[
     if astray and verdict == "robust":
         verdict += " as far as it could be tested"
     parts = [f"{name} {direction} {metric} by {abs(given.difference):.3g}, and that is {verdict}."]
+    if evidence.share(-given.sign) > 0.5:
+        parts.append("That figure is of one run, and most draws have the other sign.")
     if astray and (holds := where(given.sign)):
         parts.append(f"It holds {holds}.")
     if reverses := where(-given.sign):

@@ -92,11 +92,11 @@ class Follower:
             found.append(self._quantiles(ensemble, day + 7 * (len(found) + 1)))
         return np.array(found), failed
 
-    def expected(self, ensemble: Ensemble, series: int) -> np.ndarray:
-        """Of one observation, in the week that has just ended."""
+    def expected(self, ensemble: Ensemble, series: int, days: int = 7) -> np.ndarray:
+        """Of one observation, in the `days` that have just ended."""
         numbers = self.world.numbers(ensemble.unknowns)[series]
         return self.world.expected(
-            ensemble.recent, Reading(series, 0, 7, 0), numbers, self.population
+            ensemble.recent, Reading(series, 0, days, 0), numbers, self.population
         )
 
     def _quantiles(self, ensemble: Ensemble, day: int) -> np.ndarray:

@@ -83,7 +83,8 @@ def track(
         ahead, doubts = _forecast(follower, past, weeks)
         doubts += troubles.of_today(world, past)
         found = _course(follower, course, past).merge(ahead).merge(_today(follower, past))
-        doubts += troubles.of_a_turn(found) + troubles.of_immunity(world, found)
+        doubts += [*troubles.of_the_last_week(world, found), *troubles.of_a_turn(found)]
+        doubts += troubles.of_immunity(world, found)
         notes[place] = [
             *(WARNING + doubt for doubt in doubts),
             *troubles.of_the_past(world, past),
@@ -141,9 +142,14 @@ def _course(follower: Follower, course: Course, past: tracker.Past) -> xr.Datase
     sums = [adds_up(world.scenario, observation) for observation in observations]
     observed = np.full((len(observations), len(past.weeks)), np.nan)
     bands = course.bands([belief.ensemble for belief in past.beliefs], [w.day for w in past.weeks])
+    lengths = {(r.series, r.length) for week in past.weeks for r in week.readings}
+    days = [
+        1 if one.weekly == "last-day" and (n, 1) in lengths and not sums[n] else 7
+        for n, one in enumerate(observations)
+    ]
     expected = []
     for index, (week, belief) in enumerate(zip(past.weeks, past.beliefs, strict=True)):
-        expected.append([follower.expected(belief.ensemble, n) for n in range(len(observations))])
+        expected.append([follower.expected(belief.ensemble, *pair) for pair in enumerate(days)])
         for series, _, length, value in week.readings:
             observed[series, index] = value * 7 / length if sums[series] else value
     return xr.Dataset(
@@ -156,6 +162,7 @@ def _course(follower: Follower, course: Course, past: tracker.Past) -> xr.Datase
             "quantity": list(bands),
             "series": [observation.name for observation in observations],
             "adds_up": ("series", sums),
+            "is_of_one_day": ("series", np.equal(days, 1)),
             "date": np.array([world.date(week.day) for week in past.weeks], "datetime64[ms]"),
             "quantile": list(BANDS),
         },

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import xarray as xr
 
 from epigames.analysis.track.follower import DOUBT, WEEKS_LOST, WEEKS_UNREPORTED
@@ -16,6 +17,7 @@ MOST_DATES = 5
 MANY_FAILURES = 0.02  # of the members, in one week
 MUCH_IMMUNITY = 0.4
 STEEP, FEWEST, TURN_WEEKS = 1.5, 10, 4  # a rise in two weeks, from a count that is not all chance
+APART, BY_CHANCE = 0.15, 2  # two counts differ beyond this share, and so many Poisson deviations
 
 
 def of_the_past(world: World, past: Past) -> Iterator[str]:
@@ -80,6 +82,36 @@ def ahead(world: World, failed: Failure) -> list[str]:
     """Of a forecast. No prefix."""
     doubt = f"{failed.members} members fail in the weeks ahead, so the forecast is too narrow."
     return [f"{doubt} {failed.reason}"] * bool(failed.members > MANY_FAILURES * world.table.members)
+
+
+def of_the_last_week(world: World, tracked: xr.Dataset) -> Iterator[str]:
+    """Whether one place's last counts look incomplete, or today is far from them. No prefix."""
+    for number in np.flatnonzero(world.is_count):
+        one = tracked.isel(series=number)
+        name, (*earlier, now) = one.series.item(), one.observed.values
+        low, middle, high = one.expected.values[-1]
+        if one.adds_up:
+            if len(earlier) > 1 and _is_a_sudden_drop(earlier[-2], earlier[-1], now):
+                yield (
+                    f"The {name} drop from {earlier[-1]:,.0f} to {now:,.0f} in the last week. If "
+                    "its reports are incomplete, the outlook is too low: end the data before that "
+                    "week, with --to DATE."
+                )
+        elif (now < low or now > high) and _lie_apart(now, middle):
+            yield (
+                f"The last value of {name} is {now:,.0f}, but tracking has {middle:,.0f} "
+                f"({low:,.0f} to {high:,.0f}), and a plan starts from that. So expect the plan's "
+                f"figures to be too {'low' if now > high else 'high'}, or check the last week of "
+                "each series."
+            )
+
+
+def _is_a_sudden_drop(before: float, last: float, now: float) -> bool:
+    return last >= max(before, FEWEST) and last >= STEEP * now > 0 and _lie_apart(last, now)
+
+
+def _lie_apart(one: float, other: float) -> bool:
+    return abs(one - other) > max(APART * other, BY_CHANCE * np.sqrt(max(one, other)))
 
 
 def of_a_turn(tracked: xr.Dataset) -> list[str]:

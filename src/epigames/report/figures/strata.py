@@ -12,6 +12,7 @@ from epigames.report import people
 from epigames.report.figures.run import by_run, clock, is_dated, label_clock
 from epigames.report.figures.style import pen, wrapped
 from epigames.report.tables.brief_load import briefing_in
+from epigames.report.tables.brief_outcome import goes_by_medians
 
 COLUMNS, MOST_PANELS, MOST_RUNS, MOST_CHOICES = 6, 24, 6, 2
 
@@ -24,6 +25,7 @@ def draw_strata(figure: Figure, result: xr.Dataset) -> None:
     dated = is_dated(result)
     runs = by_run(result, MOST_RUNS)
     cut = f" (the first {len(runs)} runs)" * (len(runs) < result.sizes["run"])
+    cut += " (one central run; the brief has all draws)" * goes_by_medians(result)
     size, briefing = people.population(result), briefing_in(result)
     quantities = _rates(result, "infected", *([briefing["load"]] if briefing else ()))
     quantities |= _outputs(result, briefing) | _choices(result)

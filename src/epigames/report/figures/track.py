@@ -34,7 +34,8 @@ def draw_track(figure: Figure, result: xr.Dataset) -> None:
     grid = figure.add_gridspec(rows + 1, 2)
     for row in range(series):
         one = result.isel(series=row)
-        label = words(one.series.item()) + (" per week" if one.adds_up else ", weekly mean")
+        level = "" if one.get("is_of_one_day", False) else ", weekly mean"
+        label = words(one.series.item()) + (" per week" if one.adds_up else level)
         _draw_series(axes := figure.add_subplot(grid[row, 0]), one, False)
         _label(axes, label, "All weeks" * (not row))
         recent = one.isel(date=slice(-RECENT_WEEKS // 2, None))

@@ -69,9 +69,9 @@ def pressure(result: xr.Dataset) -> str:
         )
         sentences.append(f"It is exceeded in {days}." if days else "No run exceeds it.")
     if "draw" in result.dims:
-        sentences.append(
-            _chances({n: r.over_capacity_by_draw.mean().item() for n, r in runs.items()})
-        )
+        shares = {name: r.overflow_day_by_draw.notnull().mean().item() for name, r in runs.items()}
+        sentences.append(_chances(shares))
+    sentences += _first_overflow(result.isel(run=0))
     loads = {name: load_curve(run) for name, run in runs.items()}
     if (gap := max(np.diff(r.infected.dropna("time").time).max() for r in runs.values())) > 1:
         sentences.append(f"That goes by saved times, which lie {gap:g} days apart.")
@@ -97,11 +97,27 @@ def _capacity(result: xr.Dataset) -> str:
     return sentence + "."
 
 
+def _is_over(run: xr.Dataset) -> xr.DataArray:
+    load, capacity = (run[briefing_in(run)[part]].dropna("time") for part in ("load", "capacity"))
+    return load > capacity
+
+
 def _days_over(run: xr.Dataset) -> float:
     """At least 1, if only on the last day."""
-    load, capacity = (run[briefing_in(run)[part]].dropna("time") for part in ("load", "capacity"))
-    over = (load > capacity).values
-    return max(np.diff(load.time.values) @ over[:-1], float(over.any()))
+    over = _is_over(run)
+    return max(np.diff(over.time.values) @ over.values[:-1], float(over.any()))
+
+
+def _first_overflow(run: xr.Dataset) -> list[str]:
+    over = _is_over(run)
+    days = run.overflow_day_by_draw.dropna("draw") if "draw" in run.dims else xr.DataArray([])
+    if not (days.size if goes_by_medians(run) else over.any()):
+        return []
+    own = over.idxmax().item()
+    when = _with_bracket(own, days if days.size else None, run, people.date_of, "nearest")
+    if goes_by_medians(run):
+        return [f"Where the baseline exceeds it, that begins around {when}."]
+    return [f"The baseline first exceeds it on {when}."]
 
 
 def _days(count: float) -> str:
