@@ -68,7 +68,7 @@ def test_stress_ranks_and_says_when_it_tests_what_the_brief_does_not():
 
 @pytest.mark.parametrize(("against", "says"), [(6, True), (4, False)])
 def test_stress_says_when_its_figure_has_the_sign_of_few_draws(against, says):
-    given = Trial("as given", "as given", 10, 2, 0, "", np.nan)
+    given = Trial("as given", "as given", 10, 12, 0, "", np.nan)
     draws = Draws(np.array([-1.0] * against + [1.0] * (10 - against)), [""] * 10)
     sentence = judged("a", "deaths", Evidence([given], draws, True, [])).sentence.item()
     assert ("most draws have the other sign" in sentence) == says

@@ -58,10 +58,11 @@ def _along_runs(result: xr.Dataset) -> xr.Dataset:
         result = result.expand_dims(run=[BASELINE])
     first = result.isel(run=0)
     days, size = first.infected.dropna("time").time.values, first.get("stratum_size")
+    everybody = result.attrs.get("people", result.attrs.get("population"))
     is_whole = (
         first.run == BASELINE
         and np.allclose(days[[0, -1]], [0, tomllib.loads(result.attrs["scenario"])["days"]])
-        and (size is None or np.isclose(size.sum(), result.attrs["population"]))
+        and (size is None or everybody is None or np.isclose(size.sum(), everybody))
     )
     if not is_whole:
         raise InputError("The baseline, or some of its days or strata, have been cut away.")

@@ -19,7 +19,7 @@ from epigames.report.tables.common import (
     tidy_frames,
 )
 
-BANDS = ("low", "median", "high")
+BANDS = {"low": 0.05, "median": 0.5, "high": 0.95}
 
 
 def shown_runs(result: xr.Dataset) -> Shown:
@@ -53,10 +53,9 @@ def shown_runs(result: xr.Dataset) -> Shown:
 def _people_frame(result: xr.Dataset) -> pd.DataFrame:
     """The curves that count something, for the whole population: a column each."""
     counts = result.filter_by_attrs(role="count").drop_dims("stratum", errors="ignore")
-    banded = [name for name in result if f"{name}_band" in result and "time" in result[name].dims]
-    for name in banded:
-        for end, band in zip(BANDS, result[f"{name}_band"].transpose("quantile", ...), strict=True):
-            counts[f"{name}_{end}"] = band.drop_vars("quantile")
+    for name in [name for name in counts if f"{name}_band" in result]:
+        for end, level in BANDS.items():
+            counts[f"{name}_{end}"] = result[f"{name}_band"].sel(quantile=level, drop=True)
     frame = (counts * people.population(result)).to_dataframe(["run", "time"])
     frame = frame.dropna(subset="infected").reset_index().rename(columns={"time": "day"})
     if "date" in frame:
