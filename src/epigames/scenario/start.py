@@ -89,7 +89,9 @@ def _distribution(key: str, given: Any, actions: tuple[str, ...]) -> np.ndarray:
     row = np.zeros(len(actions))
     for action, probability in given.items():
         if action not in index:
-            raise unknown(f"action in {key} (put its name in quotes):", action, actions)
+            is_bare = isinstance(probability, Mapping) or not isinstance(action, str)
+            hint = " (put its name in quotes)" * is_bare
+            raise unknown(f"action in {key}{hint}:", action, actions)
         row[index[action]] = checked(f"{key}.{action}", probability, PROBABILITY)
     check_sum(key, row)
     return row / row.sum()

@@ -5,6 +5,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import epigames as eg
 from epigames.analysis.equilibrium.newton import newton
@@ -13,7 +14,7 @@ from epigames.analysis.equilibrium.stationary.solvers import Point
 from epigames.analysis.equilibrium.stationary.survey import Survey
 from epigames.engine.batching import LARGEST_BLOCK
 from epigames.model.parameters import keyed
-from epigames.report.tables.equilibrium import STABLE
+from epigames.report.tables.equilibrium import STABLE, bifurcations_table
 from tests.helpers import reference_cases, refusal
 from tests.model.test_own_game import masks
 from tests.model.test_rules import NASH, Roads
@@ -356,6 +357,14 @@ def test_with_strata_a_change_of_action_is_still_a_bifurcation():
         degrees=[2, 3, 4, 5, 6], degree_shares=[0.2] * 5, strategies=[0.1, 0.7]
     )
     assert "Warning: With so many groups" in eg.equilibria(degrees, recovery=[0.2, 0.3]).notes
+
+
+def test_the_table_names_only_the_strata_that_change_at_a_bifurcation():
+    words = "unstable disease-free | stable endemic; S@a: {}; S@b: out"
+    one = {"at": 1, "within": 0, "before": words.format("out"), "after": words.format("home")}
+    found = xr.Dataset({f"bifurcation_{key}": ("bifurcation", [x]) for key, x in one.items()})
+    [row] = bifurcations_table(found.assign(regime=("cost", [0]))).rows
+    assert row[2:] == ["stable endemic; S@a: out", "stable endemic; S@a: home"]
 
 
 @pytest.mark.parametrize("unknowns", [9, 10, 40])

@@ -112,9 +112,17 @@ def bifurcations_table(result: xr.Dataset) -> Table:
     for at, within, before, after in bifurcations_frame(result).itertuples(index=False):
         old, new = set(before.split(" | ")), set(after.split(" | "))
         ends, begins = (" | ".join(sorted(words)) for words in (old - new, new - old))
+        if "@" in ends and len(old - new) == len(new - old) == 1:  # too long with every stratum
+            ends, begins = _what_differs(ends, begins), _what_differs(begins, ends)
         rows.append([f"{at:.6g}", f"{within:.0e}", ends, begins])
     rows = rows or [["", "", "none was found", ""]]
     return Table([str(result.regime.dims[0]), "within", "ends", "begins"], rows, "Bifurcations")
+
+
+def _what_differs(point: str, other: str) -> str:
+    """A point's kind, and the choices of those groups that choose otherwise in the `other`."""
+    kind, *choices = point.split("; ")
+    return "; ".join([kind, *(choice for choice in choices if choice not in other.split("; "))])
 
 
 def regimes_table(result: xr.Dataset) -> Table:
