@@ -53,7 +53,8 @@ def shown_runs(result: xr.Dataset) -> Shown:
 def _people_frame(result: xr.Dataset) -> pd.DataFrame:
     """The curves that count something, for the whole population: a column each."""
     counts = result.filter_by_attrs(role="count").drop_dims("stratum", errors="ignore")
-    for name in [name for name in counts if f"{name}_band" in result]:
+    bands = (name for name in result if set(result[name].dims) == {"run", "time", "quantile"})
+    for name in (str(band).removesuffix("_band") for band in bands):
         for end, level in BANDS.items():
             counts[f"{name}_{end}"] = result[f"{name}_band"].sel(quantile=level, drop=True)
     frame = (counts * people.population(result)).to_dataframe(["run", "time"])
