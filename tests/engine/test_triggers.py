@@ -30,6 +30,18 @@ def test_a_trigger_switches_on_and_off_after_its_delay(delay):
     assert eg.sweep(scenario, rate=[1]).peak_infected == pytest.approx(max(by_hand(delay)))
 
 
+def test_a_trigger_that_never_fires_is_told_but_not_one_between_the_saved_days():
+    assert (
+        "Warning: Trigger 1 never comes into force"
+        in eg.simulate(SIS.set(trigger=[TRIGGER | {"on": 150}])).notes
+    )
+    brief = TRIGGER | {"off": 0.25}
+    path = eg.simulate(SIS.set(trigger=[brief])).triggered.squeeze()
+    day = int(path.diff("time").idxmin())  # on which it first lets go
+    ends = eg.simulate(SIS.set(trigger=[brief], days=day, save_every=day))
+    assert (ends.triggered.any(), "Trigger" in ends.notes) == (False, False)
+
+
 @pytest.mark.long
 def test_a_trigger_wins_over_a_change_and_loses_to_a_later_trigger():
     changed = SIS.set(trigger=[TRIGGER], change=[{"day": 18, "transmission": 0.5}])

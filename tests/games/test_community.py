@@ -178,3 +178,10 @@ def test_a_start_with_most_at_home_gets_a_warning(at_home, warns):
     course = {"doses": np.zeros(2), "repeated_doses": np.zeros(2), "at_home": [at_home, 0.9]}
     said = list(Community.briefing.cautions(course))
     assert [one[:33] for one in said] == ["81% are at home on the first day,"] * warns
+
+
+@pytest.mark.parametrize(
+    ("name", "warns"), [("covid-deaths", True), ("flu-admissions", True), ("community", False)]
+)
+def test_beds_that_save_nobody_get_a_warning(name, warns):
+    assert any("more beds save none" in note for note in eg.load(name).notes()) == warns

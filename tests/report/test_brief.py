@@ -170,7 +170,7 @@ def test_the_brief_tells_of_the_baselines_triggers_and_closures():
     assert "lie 5 days apart" in brief.pressure()
     trigger = [{"quantity": "infected", "on": 0.2, "factor": 0}]
     watched = Brief(eg.compare(shut.set(trigger=trigger, variants={"x": {}})))
-    assert "factor = 0 once infected passes 0.2" in watched.setting()
+    assert "factor = 0 once infected passes 0.2 (800 people)" in watched.setting()
 
 
 def test_a_brief_gives_the_share_of_the_draws_that_exceed_the_capacity():

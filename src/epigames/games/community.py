@@ -146,6 +146,13 @@ class Community(MarkovGame):
         unaware = jnp.outer(jnp.array([0.98, 0.01, 0.01]), jnp.array([0.98, 0.02])).ravel()
         return super().initial_policy() | {"naive": unaware, "primed": unaware}
 
+    def notes(self) -> list[str]:
+        harmless = (
+            "Warning: With overflow_fatality = 1 a lack of beds costs no lives, and more beds save "
+            "none. To count such deaths, give a factor, as in --set overflow_fatality=2."
+        )
+        return super().notes() + [harmless] * bool(np.all(self.overflow_fatality == 1))
+
     def flows(self, shares: Shares, policy: Policy) -> Flows:
         out = self.out(shares, policy)
         at_home = self.met(self.beta * sum(shares[s] for s in self.infectious), only="home")

@@ -109,8 +109,11 @@ def _exactly(value: Any) -> str:
 
 
 def _triggers(run: Scenario) -> list[str]:
+    briefing: Any = briefing_of(run.game)
+    size, counted = population_of(run), ("infected", briefing.load)
     return [
         f"{', '.join(_assignments(values_of(t)))} once {t['quantity']} passes {t['on']:g}"
+        + f" ({size * t['on']:,.0f} people)" * bool(t["quantity"] in counted and size * t["on"] > 1)
         for t in run["trigger"] or ()
     ]
 

@@ -158,11 +158,12 @@ def trajectory(scenario: Scenario, problem: Problem) -> xr.Dataset:
     legs = Legs.of(problem, saved)
     outcome = take(0, jax.device_get(Runs(_recorded_run, problem, (problem, legs))()))
     results.raise_on_fault(outcome.faults, scenario.game)
+    idle = _idle_triggers(scenario, outcome)  # before the days that are not saved go
     rows = np.searchsorted(legs.start, saved) if len(saved) < len(legs.start) else slice(None)
     records, triggered = take(rows, (outcome.records, outcome.triggered))
     outcome = outcome._replace(records=records, triggered=triggered)
     number, remarks = reproduction.over_time(problem, saved, records["state"], triggered)
-    notes = _notes(scenario, outcome) + remarks
+    notes = _notes(scenario, outcome) + idle + remarks
     result = labelled(scenario, problem.stepper.day(saved), outcome, notes)
     if reproduction.NAME not in result:  # a game may have an output of that name
         result[reproduction.NAME] = "time", number, {"long_name": reproduction.LABEL}
@@ -175,6 +176,17 @@ def _recorded_run(shared: tuple[Problem, Legs], _: None) -> Outcome:
         return record(model, state) | {"state": (state.shares, model.policy(state))}
 
     return run(*shared, with_state)
+
+
+def _idle_triggers(scenario: Scenario, outcome: Outcome) -> list[str]:
+    entries = enumerate(zip(scenario["trigger"] or (), outcome.triggered or (), strict=True), 1)
+    return [
+        f"{WARNING}Trigger {number} never comes into force at the scenario's own values. It waits "
+        f"for {entry['quantity']} to pass {entry['on']:g}. Thresholds are per person: 150 people "
+        "in a million are 0.00015."
+        for number, (entry, in_force) in entries
+        if not np.any(in_force)
+    ]
 
 
 def _notes(scenario: Scenario, outcome: Outcome) -> list[str]:

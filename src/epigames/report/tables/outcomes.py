@@ -38,7 +38,7 @@ def comparison(result: xr.Dataset) -> Table:
     for name in certificates(result):
         gaps = ["" if np.isnan(gap) else f"{gap:.1e}" for gap in result[name].values]
         rows.append(["Certificate of foresight", "at most 1e-9", name, *gaps])
-    advice = "One central run. Quote the brief instead, which goes by all draws"
+    advice = "One central run. Quote the medians of all draws instead"
     caption = advice if goes_by_medians(result) else ""
     return Table(["outcome", "unit", "key", *result.run.values.tolist()], rows, caption)
 

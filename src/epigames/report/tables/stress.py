@@ -40,6 +40,8 @@ def shown_stress(result: xr.Dataset, is_fitted: bool) -> Shown:
             for sentence, x in zip(sentences, abs(result.difference.values), strict=True)
         ]
     sentences += filter(None, [result.attrs.get("ranking")])
+    if is_fitted:
+        sentences.append("These sizes are of one central run. Quote the draws of `epigames run`.")
     caption = metric.attrs.get("long_name", "")
     return Shown(
         [Table.of(table, caption)], lambda: document, lambda: {"stress.csv": [frame]}, sentences
