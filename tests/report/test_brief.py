@@ -234,6 +234,10 @@ def test_after_a_fit_the_brief_goes_by_the_draws_and_not_by_the_central_run():
     runs = eg.compare(fitted.set(variants={"half": {"factor": 0.5}}), draws=21)
     brief, middle = Brief(runs), 4000 * admitted(0.1)
     # 1 − (1 − risk)·(1 − risk/2)^(day − 1) passes a fifth, for the risks 0.1, 0.145 and 0.055.
+    assert "rising at the end in every run" in brief.pressure()
+    falling = runs.copy(deep=True)
+    falling.ill_band[...] = np.r_[np.linspace(0.5, 0.3, 10), 0.301]
+    assert "rising" not in Brief(falling).pressure()
     assert "that begins around 5 Jan 2027 (3 Jan 2027 to 8 Jan 2027)." in brief.pressure()
     assert brief.table().rows[0][1].startswith(f"{middle:,.0f} (")
     assert f"admissions down {middle - 4000 * admitted(0.05):,.0f} (" in brief.variants()[0][1]

@@ -51,9 +51,11 @@ AT_HOME = Metric("Days at home", "per person", "Days kept in by fear, illness or
 MET = Metric("Contacts away from home", "index", "Normal life that goes on", "", "higher", True)
 
 
-def _daily(what: str, meaning: str, *flows: tuple[str, str], counts: str = "") -> Output:
+def _daily(
+    what: str, meaning: str, *flows: tuple[str, str], counts: str = "", label: str = ""
+) -> Output:
     better: Any = "lower" if flows else ""
-    metric = Metric(what.capitalize(), "per person", meaning, counts or what, better)
+    metric = Metric(label or what.capitalize(), "per person", meaning, counts or what, better)
     return Output(f"{metric.label} per person per day", f"total_{what}", flows=flows, metric=metric)
 
 
@@ -253,7 +255,11 @@ class Community(MarkovGame):
             "Share in hospital", peak="peak_in_hospital", metric=PEAK_BEDS, is_share=True
         ),
         "cases": _daily(
-            "cases", "Infections shown by symptoms or a test, reported or not", *ONSETS, *DETECTIONS
+            "cases",
+            "Infections shown by symptoms or a test",
+            *ONSETS,
+            *DETECTIONS,
+            label="Cases, reported or not",
         ),
         "tests": _daily("tests", "All tests taken, whatever they find"),
         "doses": _daily("doses", "All doses given, wasted or not"),

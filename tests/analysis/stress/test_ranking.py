@@ -74,6 +74,13 @@ def test_stress_says_when_its_figure_has_the_sign_of_few_draws(against, says):
     assert ("most draws have the other sign" in sentence) == says
 
 
+def test_a_negligible_effect_says_what_it_does_in_the_draws():
+    given = Trial("as given", "as given", 10, 10, 0, "", np.nan)
+    draws = Draws(np.array([-1.0] + [0.0] * 9), [""] * 10)
+    sentence = judged("a", "deaths", Evidence([given], draws, True, [])).sentence.item()
+    assert "it lowers it in 10% of the parameter draws, and raises it in 0%" in sentence
+
+
 def test_stress_repeats_what_the_game_says_of_its_baseline():
     class Wary(Wards):
         name = "wary-wards"

@@ -119,6 +119,11 @@ def _sentence(name: str, metric: str, verdict: str, evidence: Evidence) -> str:
     moves = f"{name} changes {metric} by {given.difference:.3g}"
     if verdict == "negligible":
         parts = [f"{moves}, which is too small to have a sign."]
+        if evidence.share(0) < 1:
+            parts.append(
+                f"But it lowers it in {evidence.share(-1):.0%} of the parameter draws, and raises "
+                f"it in {evidence.share(1):.0%}."
+            )
     elif verdict == "chaotic":
         parts = [
             f"{moves}, which is less than the {given.spread:.2g} by which chaos moves a run under "

@@ -43,13 +43,14 @@ def _draw_brief(figure: Figure, result: xr.Dataset) -> None:
 def draw_load(axes: Axes, result: xr.Dataset) -> None:
     briefing = briefing_in(result)
     dated, runs = is_dated(result), by_run(result, MOST_RUNS)
+    banded = len(runs) if len(runs) <= MOST_BANDS else 1
     capacities: list[np.ndarray] = []
     for index, (name, run) in enumerate(runs.items()):
         times, scale = clock(run, dated), people.scale(run)
         label = " " * name.startswith("_") + wrapped(name)  # which Matplotlib would hide
         load = load_curve(run)
         axes.plot(clock(run.sel(time=load.time), dated), scale * load, label=label, **pen(index))
-        if (band := run.get(f"{briefing['load']}_band")) is not None and len(runs) <= MOST_BANDS:
+        if (band := run.get(f"{briefing['load']}_band")) is not None and index < banded:
             known = band[0].notnull().values
             low, _, high = scale * band.values[:, known]
             axes.fill_between(times[known], low, high, color=COLOURS[index], alpha=0.08, lw=0)
@@ -60,14 +61,14 @@ def draw_load(axes: Axes, result: xr.Dataset) -> None:
             colour = COLOURS[index] if capacities else "black"
             axes.step(times, capacity, where="post", color=colour, linewidth=1, label=label)
             capacities.append(capacity)
-    has_bands = f"{briefing['load']}_band" in result and len(runs) <= MOST_BANDS
+    bands = "bands hold" if banded == len(runs) else "the baseline's band holds"
     axes.set(
         ylim=(0, None), ylabel="per 100,000" if people.population(result) is None else "people"
     )
     axes.set_title(
         f"{result[briefing['load']].attrs['label']}, against capacity"
         + "; each day's median" * goes_by_medians(result)
-        + "; bands hold 90% of draws" * has_bands,
+        + f"; {bands} 90% of draws" * (f"{briefing['load']}_band" in result),
         loc="left",
     )
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: people.count(value)))

@@ -59,7 +59,8 @@ def _draw_variant(axes: Axes, one: xr.Dataset) -> None:
     draws = one.draw_difference.dropna("draw").values
     heights = len(rows) + np.linspace(-0.35, 0.35, len(draws))
     agree = np.sign(draws) == np.sign(one.difference.item())
-    colours = np.select([draws == 0, agree], [COLOURS[7], COLOURS[0]], COLOURS[1])
+    unsigned = (draws == 0) | (verdict == "negligible")  # with no sign, there is none to reverse
+    colours = np.select([unsigned, agree], [COLOURS[7], COLOURS[0]], COLOURS[1])
     axes.scatter(draws, heights, s=3, c=colours, alpha=0.6)
     axes.locator_params("x", nbins=4)
     axes.xaxis.set_major_formatter("{x:,.10g}")

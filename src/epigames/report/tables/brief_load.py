@@ -72,15 +72,21 @@ def pressure(result: xr.Dataset) -> str:
         shares = {name: r.overflow_day_by_draw.notnull().mean().item() for name, r in runs.items()}
         sentences.append(_chances(shares))
     sentences += _first_overflow(result.isel(run=0))
-    loads = {name: load_curve(run) for name, run in runs.items()}
     if (gap := max(np.diff(r.infected.dropna("time").time).max() for r in runs.values())) > 1:
         sentences.append(f"That goes by saved times, which lie {gap:g} days apart.")
-    if rising := [n for n, x in loads.items() if x[-1] > max(1.001 * x[-2], NOTICEABLE * x.max())]:
+    if rising := [name for name, run in runs.items() if _rises_at_the_end(run)]:
         which = "every run" if len(rising) == len(runs) else ", ".join(rising)
         sentences.append(
             f"The load is rising at the end in {which}, so a longer run may compare otherwise."
         )
     return " ".join(sentences)
+
+
+def _rises_at_the_end(run: xr.Dataset) -> bool:
+    """A median wobbles from day to day, as draws cross, so it is held against a week before."""
+    load = load_curve(run)
+    earlier = load[:-1].sel(time=load.time[-1] - 7 * goes_by_medians(run), method="nearest")
+    return bool(load[-1] > max(1.001 * earlier, NOTICEABLE * load.max()))
 
 
 def _capacity(result: xr.Dataset) -> str:
