@@ -58,10 +58,10 @@ def draw_load(axes: Axes, result: xr.Dataset) -> None:
         capacity = scale * run[briefing["capacity"]].values
         if not any(np.array_equal(capacity, other) for other in capacities):
             label = f"capacity in {wrapped(name)}" if capacities else "capacity"
-            colour = COLOURS[index] if capacities else "black"
-            axes.step(times, capacity, where="post", color=colour, linewidth=1, label=label)
+            line = pen(index) if capacities else {"color": "black"}
+            axes.step(times, capacity, where="post", label=label, **line | {"linewidth": 1})
             capacities.append(capacity)
-    bands = "bands hold" if banded == len(runs) else "the baseline's band holds"
+    bands = "bands hold" if banded == len(runs) else "baseline's band:"
     axes.set(
         ylim=(0, None), ylabel="per 100,000" if people.population(result) is None else "people"
     )

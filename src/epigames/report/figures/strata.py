@@ -25,7 +25,7 @@ def draw_strata(figure: Figure, result: xr.Dataset) -> None:
     dated = is_dated(result)
     runs = by_run(result, MOST_RUNS)
     cut = f" (the first {len(runs)} runs)" * (len(runs) < result.sizes["run"])
-    cut += " (one central run; the brief has all draws)" * goes_by_medians(result)
+    cut += " (one central run)" * goes_by_medians(result)
     size, briefing = people.population(result), briefing_in(result)
     quantities = _rates(result, "infected", *([briefing["load"]] if briefing else ()))
     quantities |= _outputs(result, briefing) | _choices(result)
