@@ -163,14 +163,14 @@ def test_a_measure_ends_only_when_all_of_it_does(settings, changes, when):
 
 @pytest.mark.long
 def test_the_brief_tells_of_the_baselines_triggers_and_closures():
-    strata = {"names": ["a"], "sizes": [9], "contacts": {"work": [[1]]}, "open": {"work": 0.5}}
+    strata = {"names": ["a"], "sizes": [900], "contacts": {"work": [[1]]}, "open": {"work": 0.5}}
     shut = eg.Scenario(Wards, strata=strata, save_every=5)
     brief = Brief(eg.compare(shut))
     assert "The baseline has measures" in brief.setting()
     assert "lie 5 days apart" in brief.pressure()
     trigger = [{"quantity": "infected", "on": 0.2, "factor": 0}]
     watched = Brief(eg.compare(shut.set(trigger=trigger, variants={"x": {}})))
-    assert "factor = 0 once infected passes 0.2 (800 people)" in watched.setting()
+    assert "factor = 0 once infected passes 0.2 (180 people)" in watched.setting()
 
 
 def test_a_brief_gives_the_share_of_the_draws_that_exceed_the_capacity():

@@ -230,6 +230,7 @@ def test_a_policy_search_keeps_the_fitted_changes_and_their_draws():
 @pytest.mark.parametrize("flags", [(), ("--foresight",)])
 def test_equilibria_warn_only_of_what_the_baseline_lost(cli, flags):
     scenario = eg.Scenario("distancing", change=[FIRST], variants={"v": {"change": [OWN]}})
+    scenario = scenario.set(learning={"rule": "replicator"})  # Any other rule has its own warning.
     Path("s.toml").write_text(scenario.to_toml(), encoding="utf-8")
     command = ("equilibrium", "s.toml", "--json", *flags)
     done = cli(*command)
