@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from epigames.analysis.run.intervals import QUANTILES
 from epigames.analysis.stress.trials import negligible
 from epigames.report import people
 
@@ -67,7 +68,7 @@ class Outcome:
         middle = self.levels[run]
         if self.draws is None or not np.ptp(self.draws[run]) > 1e-9 * abs(middle):
             return self.written(middle)
-        low, high = map(self.written, np.quantile(self.draws[run], [0.05, 0.95]))
+        low, _, high = map(self.written, np.quantile(self.draws[run], QUANTILES))
         return f"{self.written(middle)} ({low} to {high})"
 
     def way(self, run: int) -> int:
@@ -83,7 +84,7 @@ class Outcome:
         """As in "deaths down 748 (310 to 1,200)"."""
         before, after = self.levels[[0, run]]
         differences = after - before if self.draws is None else self.draws[run] - self.draws[0]
-        low, middle, high = np.quantile(differences, [0.05, 0.5, 0.95])
+        low, middle, high = np.quantile(differences, QUANTILES)
         after = before + middle if self.by_medians else after
         unit = f" {self.unit}" * bool(self.unit and not self.suffix)
         moved = "unchanged" if negligible(before, after) else self._moved(after - before) + unit

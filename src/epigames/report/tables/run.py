@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from epigames.analysis.run.intervals import QUANTILES
 from epigames.report import people
 from epigames.report.tables import outcomes
 from epigames.report.tables.brief import Brief
@@ -18,8 +19,6 @@ from epigames.report.tables.common import (
     stratum_metrics,
     tidy_frames,
 )
-
-BANDS = {"low": 0.05, "median": 0.5, "high": 0.95}
 
 
 def shown_runs(result: xr.Dataset) -> Shown:
@@ -55,7 +54,7 @@ def _people_frame(result: xr.Dataset) -> pd.DataFrame:
     counts = result.filter_by_attrs(role="count").drop_dims("stratum", errors="ignore")
     bands = (name for name in result if set(result[name].dims) == {"run", "time", "quantile"})
     for name in (str(band).removesuffix("_band") for band in bands):
-        for end, level in BANDS.items():
+        for end, level in zip(("low", "median", "high"), QUANTILES, strict=True):
             counts[f"{name}_{end}"] = result[f"{name}_band"].sel(quantile=level, drop=True)
     frame = (counts * people.population(result)).to_dataframe(["run", "time"])
     frame = frame.dropna(subset="infected").reset_index().rename(columns={"time": "day"})
