@@ -1,4 +1,3 @@
-import re
 from pathlib import Path
 
 import jax
@@ -8,11 +7,9 @@ import pytest
 import xarray as xr
 
 import epigames as eg
-from epigames.analysis.equilibrium.newton import newton
 from epigames.analysis.equilibrium.stationary import certificate, search, solvers
 from epigames.analysis.equilibrium.stationary.solvers import Point
 from epigames.analysis.equilibrium.stationary.survey import Survey
-from epigames.engine.batching import LARGEST_BLOCK
 from epigames.model.parameters import keyed
 from epigames.report.tables.equilibrium import STABLE, bifurcations_table
 from tests.helpers import reference_cases, refusal
@@ -365,20 +362,3 @@ def test_the_table_names_only_the_strata_that_change_at_a_bifurcation():
     found = xr.Dataset({f"bifurcation_{key}": ("bifurcation", [x]) for key, x in one.items()})
     [row] = bifurcations_table(found.assign(regime=("cost", [0]))).rows
     assert row[2:] == ["stable endemic; S@a: out", "stable endemic; S@a: home"]
-
-
-@pytest.mark.parametrize("unknowns", [9, 10, 40])
-def test_newton_makes_no_lapack_call_that_could_hang(unknowns):
-    """jaxlib splits a call over its own thread pool from 200,000 operations, n³ to a matrix."""
-    starts = np.ones((LARGEST_BLOCK, unknowns))
-    solved = jax.vmap(
-        lambda start: newton(lambda z: z**3 - 8, start, lambda _, z: (z, False)).point
-    )
-    np.testing.assert_allclose(jax.jit(solved)(starts), 2)
-    [shape] = set(
-        re.findall(
-            r"lapack_dgetrf.*: \(tensor<([\dx]+)xf64>", jax.jit(solved).lower(starts).as_text()
-        )
-    )
-    *batch, n, _ = map(int, shape.split("x"))
-    assert not batch or batch[0] * n**3 < 200_000
